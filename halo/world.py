@@ -1,0 +1,81 @@
+"""The ranks of a run, and what they do together."""
+
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from halo.errors import CollectiveError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+
+@functools.cache
+def mpi() -> ModuleType:
+    """`mpi4py.MPI`. The first call starts MPI."""
+    from mpi4py import MPI
+
+    return MPI
+
+
+class World:
+    """A set of ranks. Every method is collective."""
+
+    def __init__(self, communicator: "Intracomm") -> None:
+        self.communicator = communicator
+        self.rank = communicator.Get_rank()
+        self.size = communicator.Get_size()
+
+    def _reduce(self, values: ArrayLike, operation: Any) -> NDArray[Any]:
+        result = np.array(values, order="C")
+        self.communicator.Allreduce(mpi().IN_PLACE, result, operation)
+        return result
+
+    def sum(self, values: ArrayLike) -> NDArray[Any]:
+        """The sum over ranks, element by element. Its rounding depends on the ranks; see `halo.sums`."""
+        return self._reduce(values, mpi().SUM)
+
+    def max(self, values: ArrayLike) -> NDArray[Any]:
+        return self._reduce(values, mpi().MAX)
+
+    def broadcast(self, value: T, root: int = 0) -> T:
+        return self.communicator.bcast(value, root)
+
+    def barrier(self) -> None:
+        self.communicator.Barrier()
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Turn a `CollectiveError` on some ranks into the same error on all.
+
+        The body must make no collective call, since a rank that fails would skip it.
+        """
+        error = None
+        try:
+            yield
+        except CollectiveError as caught:
+            error = caught
+        first = int(self._reduce(self.size if error is None else self.rank, mpi().MIN))
+        if first < self.size:
+            shared = self.broadcast(error, first)
+            assert shared is not None
+            raise error if error is not None and first == self.rank else shared
+
+
+@functools.cache
+def world() -> World:
+    """All ranks that were launched, on a communicator of our own. Collective the first time."""
+    return World(mpi().COMM_WORLD.Dup())
+
+
+@functools.cache
+def alone() -> World:
+    """This rank by itself."""
+    return World(mpi().COMM_SELF)

@@ -1,0 +1,1 @@
+"""Classical Yang-Mills fields and their linearized fluctuations on a real-time lattice."""

@@ -1,0 +1,9 @@
+"""The base of everything that a job file can set: one declaration gives the key, its check and its help."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Options(BaseModel):
+    """A table of a job file. The docstring under each attribute is its reference text."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
