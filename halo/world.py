@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from halo.errors import CollectiveError
+from halo.launch import Launch, start
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -19,10 +20,14 @@ T = TypeVar("T")
 
 @functools.cache
 def mpi() -> ModuleType:
-    """`mpi4py.MPI`. The first call starts MPI."""
-    from mpi4py import MPI
+    """`mpi4py.MPI`. The first call starts MPI, or raises `halo.launch.LaunchError`."""
+    return start()
 
-    return MPI
+
+def speaks() -> bool:
+    """Whether this is the one process that prints. Starts no MPI, and answers also when that failed."""
+    started = mpi.cache_info().currsize > 0
+    return (mpi().COMM_WORLD.Get_rank() if started else Launch.detect().rank) == 0
 
 
 class World:
@@ -32,6 +37,13 @@ class World:
         self.communicator = communicator
         self.rank = communicator.Get_rank()
         self.size = communicator.Get_size()
+        self._node: World | None = None
+
+    def node(self) -> "World":
+        """Those of the ranks that share this rank's memory."""
+        if self._node is None:
+            self._node = World(mpi().Intracomm(self.communicator.Split_type(mpi().COMM_TYPE_SHARED)))
+        return self._node
 
     def _reduce(self, values: ArrayLike, operation: Any) -> NDArray[Any]:
         result = np.array(values, order="C")

@@ -1,0 +1,156 @@
+"""Starting MPI, and telling the user when the launcher and the library do not belong together.
+
+Such a pair either aborts inside MPI_Init, which no program can catch, or silently runs N copies of
+"rank 0 of 1". The first is foreseen from the environment; the second is seen just after MPI_Init.
+"""
+
+import ctypes
+import os
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from halo.errors import InputError
+
+SRUN, OPEN_MPIRUN, HYDRA = "srun", "Open MPI's mpirun", "MPICH's mpiexec"
+SECONDS_FOR_FIRST_TO_SPEAK = 3
+
+
+class LaunchError(InputError):
+    """MPI cannot start as launched. Every process raises this by itself: they cannot communicate."""
+
+
+@dataclass(frozen=True)
+class Launch:
+    """What the environment says about who started this process."""
+
+    launcher: str = ""
+    size: int = 1
+    rank: int = 0
+
+    @classmethod
+    def detect(cls, environment: Mapping[str, str] = os.environ) -> "Launch":
+        # An mpirun starts its helpers by srun, whose variables the ranks inherit: ask the inner one first.
+        # A batch script has SLURM_NTASKS, but no SLURM_STEP_NUM_TASKS.
+        for launcher, mark, size, rank in (
+            (OPEN_MPIRUN, "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+            (HYDRA, "MPI_LOCALNRANKS", "PMI_SIZE", "PMI_RANK"),
+            (SRUN, "SLURM_STEP_NUM_TASKS", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+            ("the launcher", "PMI_SIZE", "PMI_SIZE", "PMI_RANK"),
+        ):
+            if mark in environment and all(environment.get(name, "").isdecimal() for name in (size, rank)):
+                if launcher == SRUN and _typed_in_a_shell(environment):
+                    return cls(SRUN)
+                return cls(launcher, int(environment[size]), int(environment[rank]))
+        return cls()
+
+
+def _typed_in_a_shell(environment: Mapping[str, str]) -> bool:
+    """Whether the task is the shell of `srun --pty bash`, and this process only a command in it."""
+    return "SLURM_PTY_PORT" in environment and environment.get("SLURM_TASK_PID") != str(os.getpid())
+
+
+def start() -> ModuleType:
+    """Load and initialise `mpi4py.MPI`, unless the program has done so. Collective."""
+    launch = Launch.detect()
+    library = _load(launch)
+    if not library.Is_initialized():
+        hostile = _would_abort(library, launch)
+        if hostile and launch.size > 1:
+            raise _refusal(launch, _mismatch(library, launch))
+        # One process needs no launcher, and must not wait for tasks that are only idle shells.
+        hide = hostile or (launch.launcher == SRUN and _typed_in_a_shell(os.environ))
+        with _hidden(("PMI_", "PMIX_", "SLURM_") if hide else ()):
+            library.Init_thread(library.THREAD_SERIALIZED)
+    if launch.size > 1 and library.COMM_WORLD.Get_size() == 1:
+        raise _refusal(launch, _mismatch(library, launch))
+    return library
+
+
+def _load(launch: Launch) -> ModuleType:
+    try:
+        import mpi4py
+
+        if "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        with warnings.catch_warnings():
+            # mpi4py's own guess at a foreign launcher: it comes from every process, and names no cure.
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        chosen = os.environ.get("MPI4PY_LIBMPI")
+        raise _refusal(
+            launch,
+            f"no MPI library could be loaded ({str(error).splitlines()[-1]}). "
+            + (f"MPI4PY_LIBMPI is {chosen!r}: correct or unset it. " if chosen else "")
+            + "On a laptop, run `pip install mpich`. On a cluster, load the site's MPI module, "
+            "or set MPI4PY_LIBMPI to the path of its libmpi.so",
+        ) from None
+    return MPI
+
+
+def _would_abort(library: ModuleType, launch: Launch) -> bool:
+    """Whether MPI_Init is known to abort. A library that we cannot judge gets its chance."""
+    vendor, version = library.get_vendor()
+    pmix = "PMIX_RANK" in os.environ
+    if vendor == "MPICH" and "CRAY" not in library.Get_library_version():
+        return pmix and "PMI_RANK" not in os.environ and not _links_to(library, "PMIx_Init")
+    if vendor == "Open MPI" and version < (5,) and launch.launcher == SRUN and not pmix:
+        plugins = _open_mpi_plugins()
+        return bool(plugins) and not plugins & {"s1", "s2", "cray"}
+    return False
+
+
+def _links_to(library: ModuleType, symbol: str) -> bool:
+    return hasattr(ctypes.CDLL(library.__file__), symbol)
+
+
+def _open_mpi_plugins() -> set[str]:
+    """The process managers that the loaded Open MPI 4 has plugins for; s1 and s2 are SLURM's PMI."""
+    maps = Path("/proc/self/maps").read_text(errors="replace").splitlines()
+    folders = {Path(line.split(maxsplit=5)[-1]).parent for line in maps if "/libmpi.so" in line}
+    return {
+        plugin.stem.removeprefix("mca_pmix_")
+        for folder in folders
+        for place in ("openmpi", "openmpi/lib/openmpi*")
+        for plugin in folder.glob(f"{place}/mca_pmix_*.so")
+    }
+
+
+def _mismatch(library: ModuleType, launch: Launch) -> str:
+    vendor, version = library.get_vendor()
+    if launch.launcher == SRUN:
+        plugin = "pmix" if vendor == "Open MPI" else "pmi2"
+        cure = f"Use `srun --mpi={plugin}` (`srun --mpi=list` shows the choices)"
+    else:
+        beside = Path(sys.prefix, "bin", "mpiexec")
+        cure = f"Use the mpiexec that came with {vendor}"
+        if beside.exists() and "MPI4PY_LIBMPI" not in os.environ:
+            cure += f" ({beside})"
+    return (
+        f"{launch.launcher} started {launch.size} processes, but the MPI library in use, {vendor} "
+        f"{'.'.join(map(str, version))}, cannot join them: each would be rank 0 of 1, or abort. "
+        f"{cure}, or set MPI4PY_LIBMPI to the libmpi.so that belongs to the launcher"
+    )
+
+
+def _refusal(launch: Launch, message: str) -> LaunchError:
+    # Only the first process prints, and a launcher may kill it as soon as another one fails.
+    if launch.rank > 0:
+        time.sleep(SECONDS_FOR_FIRST_TO_SPEAK)
+    return LaunchError(message)
+
+
+@contextmanager
+def _hidden(prefixes: tuple[str, ...]) -> Iterator[None]:
+    """Take the variables with these prefixes out of the environment for a while."""
+    saved = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith(prefixes)}
+    try:
+        yield
+    finally:
+        os.environ.update(saved)
