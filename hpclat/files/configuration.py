@@ -1,0 +1,147 @@
+"""Start from one time slice of another code's four-dimensional gauge configuration."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from hpclat.errors import InputError
+from hpclat.fields.lattice import Lattice
+from hpclat.fields.state import State
+from hpclat.files import ildg, nersc
+from hpclat.files.gauge_file import Layout, Unreadable, opened, read_block, verify_checksum
+from hpclat.starts.base import Background
+
+# Links this close to the group are taken as they are; those beyond TOLERANCE are refused. Between the
+# two lies the rounding of 32-bit arithmetic, which files of 64 bits often carry as well.
+ROUNDING = 1e-14
+TOLERANCE = 1e-5
+
+
+class ConfigurationBackground(Background):
+    """The spatial links of one time slice of a NERSC or ILDG configuration, with E = 0."""
+
+    kind: Literal["configuration"] = "configuration"
+    path: Path
+    """The NERSC or ILDG file. Its group and its spatial sides must be those of the lattice."""
+    time_slice: int = Field(default=0, ge=0)
+    """The Euclidean time whose links are taken, counted from 0."""
+
+    def apply(self, state: State, seed: int) -> None:
+        """Collective."""
+        lattice, path = state.lattice, self.path.expanduser()
+        world, grid = lattice.world, lattice.grid
+        layout = None
+        with world.together():
+            if world.rank == 0:
+                layout = read_layout(path)
+                self._require_match(layout, lattice)
+        layout = world.broadcast(layout)
+        assert layout is not None
+        verify_checksum(path, layout, world)
+
+        x0, y0, z0 = grid.start
+        with world.together(), opened(path) as file:
+            for direction in range(3):
+                for x, rows in enumerate(read_block(file, layout, grid, self.time_slice, direction)):
+                    links = _in_group(rows, direction, (x0 + x, y0, z0, self.time_slice))
+                    state.U.write(links[None], direction, planes=slice(x, x + 1))
+
+    def _require_match(self, layout: Layout, lattice: Lattice) -> None:
+        *shape, slices = layout.shape
+        name = f"the configuration {self.path}"
+        if layout.colours != lattice.colours:
+            raise InputError(
+                f"{name} holds SU({layout.colours}) links, but the lattice has SU({lattice.colours}). "
+                f'Set lattice.group = "SU({layout.colours})"'
+            )
+        if shape != list(lattice.shape):
+            raise InputError(
+                f"{name} has {shape} sites in a time slice, but the lattice has {list(lattice.shape)}. "
+                f"Set lattice.shape = {shape}"
+            )
+        if self.time_slice >= slices:
+            raise InputError(
+                f"{name} has no slice {self.time_slice}. Set background.time_slice from 0 to {slices - 1}"
+            )
+
+
+def read_layout(path: Path) -> Layout:
+    """The layout of a file of either format, told apart by its first bytes, with the byte order settled."""
+    with opened(path) as file:
+        start = file.read(64)
+        if start.startswith(ildg.MAGIC):
+            layout = ildg.read_layout(file)
+        elif start.lstrip().startswith(nersc.MAGIC):
+            layout = nersc.read_layout(file)
+        else:
+            raise Unreadable(
+                "is neither a NERSC nor an ILDG file. Unpack it if it is compressed; for one of hpclat's "
+                'state files, set kind = "file"'
+            )
+        return layout if layout.byte_order else _with_byte_order(file, layout)
+
+
+def _with_byte_order(file: BinaryIO, layout: Layout) -> Layout:
+    """Choose the order in which more rows of the first links have unit length."""
+    sample = layout.read(file, 0, min(layout.sites, 64))
+
+    def unit_rows(candidate: Layout) -> int:
+        with np.errstate(all="ignore"):
+            return int(np.sum(np.abs(np.linalg.norm(candidate.decode(sample), axis=-1) - 1) < 0.01))
+
+    return max((replace(layout, byte_order=order) for order in "><"), key=unit_rows)
+
+
+def _in_group(rows: NDArray[Any], direction: int, corner: tuple[int, ...]) -> NDArray[np.complex128]:
+    """SU(N) matrices from the stored rows of a (y, z) plane of links, whose first site is `corner`."""
+    links = _completed(rows)
+    distance = _distance_from_group(links)
+    if distance.max() > TOLERANCE:
+        y, z = np.unravel_index(distance.argmax(), distance.shape)
+        site = np.add(corner, (0, int(y), int(z), 0)).tolist()
+        raise Unreadable(
+            f"has links outside SU({links.shape[-1]}): the one along {'xyz'[direction]} at [x, y, z, t] = "
+            f"{site} is off by {distance.max():.1e}, and rounding explains {TOLERANCE:.0e} at most. "
+            "Check the header's byte order, or write the file again with unitary links"
+        )
+    rounded = distance > ROUNDING
+    links[rounded] = _projected(links[rounded])
+    return links
+
+
+def _completed(rows: NDArray[Any]) -> NDArray[np.complex128]:
+    """Whole matrices in double precision. A missing last row is the conjugate of its cofactors."""
+    colours = rows.shape[-1]
+    links = np.empty((*rows.shape[:-2], colours, colours), complex)
+    with np.errstate(all="ignore"):
+        links[..., : rows.shape[-2], :] = rows
+        if rows.shape[-2] < colours:
+            for column in range(colours):
+                minor = np.linalg.det(np.delete(links[..., :-1, :], column, axis=-1))
+                links[..., -1, column] = (-1) ** (colours - 1 + column) * minor.conj()
+    return links
+
+
+def _excess(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """U^dag U - 1."""
+    return links.conj().swapaxes(-1, -2) @ links - np.eye(links.shape[-1])
+
+
+def _distance_from_group(links: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """For each link, the largest of |det U - 1| and the entries of |U^dag U - 1|; infinite for NaN."""
+    with np.errstate(all="ignore"):
+        distance = np.maximum(np.abs(_excess(links)).max(axis=(-2, -1)), np.abs(np.linalg.det(links) - 1))
+    return np.where(np.isnan(distance), np.inf, distance)
+
+
+def _projected(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The nearest SU(N) matrices. Each Newton step squares the distance: two take TOLERANCE to rounding."""
+    colours = links.shape[-1]
+    for _ in range(2):
+        phase = np.linalg.det(links).imag[..., None, None] / colours
+        links = links - links @ (_excess(links) / 2 + 1j * phase * np.eye(colours))
+    return links
