@@ -88,7 +88,9 @@ class Split:
     def block(self, rank: int) -> tuple[slice, ...]:
         """The sites of a rank, as slices of the global lattice."""
         bounds = map(cuts, self.shape, self.ranks)
-        return tuple(slice(int(b[p]), int(b[p + 1])) for b, p in zip(bounds, self.position(rank), strict=True))
+        return tuple(
+            slice(int(b[p]), int(b[p + 1])) for b, p in zip(bounds, self.position(rank), strict=True)
+        )
 
     def owner(self, sites: NDArray[np.int64]) -> NDArray[np.int64]:
         """The ranks that hold global coordinates of shape (..., 3)."""

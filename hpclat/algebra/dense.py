@@ -1,0 +1,122 @@
+"""Complex N x N matrices, and their conversion to and from colour components."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from hpclat.algebra.base import Algebra, Group, Matrix
+from hpclat.algebra.generators import generators
+from hpclat.algebra.numbers import Complex, sum_of_products
+from hpclat.simd.lanes import Real
+from hpclat.simd.values import Value, light_routine, routine
+
+
+def to_complex(reals: Sequence[Real]) -> list[Complex]:
+    return [Complex(re, im) for re, im in zip(reals[::2], reals[1::2], strict=True)]
+
+
+def to_reals(numbers: Iterable[Complex]) -> list[Any]:
+    return [part for number in numbers for part in (number.re, number.im)]
+
+
+class Dense(Matrix):
+    """Row by row, with real and imaginary parts side by side."""
+
+    def rows(self) -> list[list[Complex]]:
+        entries, n = to_complex(self.reals), self.group.colours
+        return [entries[k * n : (k + 1) * n] for k in range(n)]
+
+    @property
+    def H(self) -> Matrix:
+        return Conjugate(self.stored, self.group, self.memory)
+
+    @routine
+    def __matmul__(self, other: Self) -> Matrix:
+        # Row by row, so that the code of a large product grows as N^2.
+        return self.like([x for row in self.rows() for x in _row_times(Value(to_reals(row)), other).reals])
+
+    @light_routine
+    def ah(self) -> Algebra:
+        return _components(self.rows(), self.group)
+
+    @routine
+    def transport(self, X: Algebra) -> Algebra:
+        return _from_upper_triangle(self @ X.i @ self.H)
+
+    def trace(self) -> Complex:
+        return sum((row[k] for k, row in enumerate(self.rows())), Complex(0.0))
+
+    def determinant(self) -> Complex:
+        return Complex(*_determinant(self).reals)
+
+    def squared_norm(self) -> Real:
+        return self.dot(self)
+
+
+class Conjugate(Dense):
+    """The Hermitian conjugate of the stored matrix. It costs nothing, as its users just read another way."""
+
+    @property
+    def reals(self) -> list[Real]:
+        columns = zip(*Dense(self.stored, self.group).rows(), strict=True)
+        return to_reals(entry.conjugate() for column in columns for entry in column)
+
+    @property
+    def H(self) -> Matrix:
+        return Dense(self.stored, self.group, self.memory)
+
+    def like(self, reals: Iterable[Real]) -> Any:
+        return Dense(reals, self.group)
+
+    def plain(self) -> Any:
+        return self.like(self.reals)
+
+
+@routine
+def _row_times(row: Value, matrix: Dense) -> Value:
+    entries = to_complex(row.reals)
+    return Value(to_reals(sum_of_products(entries, column) for column in zip(*matrix.rows(), strict=True)))
+
+
+@light_routine
+def times_i(X: Algebra) -> Matrix:
+    basis = (1j * generators(X.group.colours)).reshape(X.size, -1).view(np.float64)
+    return Dense((_combination(weights, X.reals) for weights in basis.T), X.group)
+
+
+def _combination(weights: Any, reals: Sequence[Real]) -> Real:
+    return sum((reals[k] * float(weights[k]) for k in np.flatnonzero(weights)), 0.0)
+
+
+def _components(rows: Sequence[Sequence[Complex]], group: Group, *, upper: bool = False) -> Algebra:
+    """2 Im Tr(t^a M). For an anti-Hermitian M the `upper` triangle is enough."""
+    basis = 2j * generators(group.colours)
+    if upper:
+        basis = np.triu(basis) + np.triu(basis, 1)
+    reals = to_reals(entry for row in rows for entry in row)
+    weights = basis.reshape(group.dimension, -1).view(np.float64)
+    return Algebra((_combination(row, reals) for row in weights), group)
+
+
+@light_routine
+def _from_upper_triangle(matrix: Any) -> Algebra:
+    # Where the product is emitted in place, the compiler drops the entries that are not read.
+    return _components(matrix.rows(), matrix.group, upper=True)
+
+
+@routine
+def _determinant(matrix: Dense) -> Value:
+    if matrix.group.colours == 3:
+        top, middle, bottom = matrix.rows()
+        minors = [middle[k - 2] * bottom[k - 1] - middle[k - 1] * bottom[k - 2] for k in range(3)]
+        return Value(to_reals([sum_of_products(top, minors)]))
+    # Newton's identities need no pivot, so all sites can take the same steps.
+    power: Matrix = matrix
+    traces: list[Complex] = []
+    symmetric = [Complex(1.0)]
+    for order in range(1, matrix.group.colours + 1):
+        traces.append(power.trace() * (-1) ** (order - 1))
+        symmetric.append(sum_of_products(symmetric[::-1], traces) * (1 / order))
+        power = power @ matrix
+    return Value(to_reals(symmetric[-1:]))

@@ -1,0 +1,114 @@
+"""SU(2) by quaternions."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpclat.algebra.base import Algebra, Flow, Group, Matrix, taylor_degree
+from hpclat.algebra.numbers import Complex
+from hpclat.simd.halving import Halving
+from hpclat.simd.lanes import Real, settled
+from hpclat.simd.values import Value, dot
+
+
+class Quaternion(Matrix):
+    """The matrix w + i (x, y, z) . sigma."""
+
+    @property
+    def H(self) -> Matrix:
+        w, x, y, z = self.reals
+        return self.like([w, -x, -y, -z])
+
+    def __matmul__(self, other: Self) -> Matrix:
+        (w, x, y, z), (p, q, r, s) = self.reals, other.reals
+        return self.like(
+            [
+                w * p - x * q - y * r - z * s,
+                w * q + x * p - y * s + z * r,
+                w * r + y * p - z * q + x * s,
+                w * s + z * p - x * r + y * q,
+            ]
+        )
+
+    def ah(self) -> Algebra:
+        return Algebra((2 * part for part in self.reals[1:]), self.group)
+
+    def transport(self, X: Algebra) -> Algebra:
+        # The rotation matrix depends on the link alone, so the compiler shares it among all its transports.
+        w, x, y, z = self.reals
+        ww, xx = settled(w * w), settled(x * x)
+        mean, spread = ww - z * z, xx - y * y
+        x2, y2, z2 = x + x, y + y, z + z
+        xy, yz, zx = settled(x2 * y), settled(y2 * z), settled(z2 * x)
+        rotation = [
+            [mean + spread, xy + w * z2, zx - w * y2],
+            [xy - w * z2, mean - spread, yz + w * x2],
+            [zx + w * y2, yz - w * x2, (ww + z * z) - (xx + y * y)],
+        ]
+        return X.like(dot(row, X.reals) for row in rotation)
+
+    def trace(self) -> Complex:
+        return Complex(2 * self.reals[0])
+
+    def determinant(self) -> Complex:
+        return Complex(self.dot(self))
+
+    def squared_norm(self) -> Real:
+        return 2 * self.dot(self)
+
+
+def _series(t: Real, offset: int, radius: float) -> Real:
+    """The sum over k of (-t)^k / (2k + offset)!, for t up to radius^2."""
+    total: Real = 0.0
+    for k in reversed(range((taylor_degree(radius) - offset) // 2 + 1)):
+        total = total * t + (-1) ** k / math.factorial(2 * k + offset)
+    return total
+
+
+def _double_angle(functions: Value) -> tuple[Value]:
+    t, cos, sinc, rest = functions.reals
+    return (
+        Value([4 * t, cos * cos - t * sinc * sinc, cos * sinc, (rest + 2 * sinc * sinc * sinc * cos) / 4]),
+    )
+
+
+class Rotation(Flow):
+    """With v = |X|/2, all follows from cos v, sinc v and rest = (1 - sinc 2v)/v^2, which are series in v^2."""
+
+    def __init__(self, X: Algebra) -> None:
+        self.X = X
+        length = X.dot(X)
+        halving = Halving(length)
+        t = settled(length * halving.scale * halving.scale / 4)
+        functions = Value([t, _series(t, 0, 0.5), _series(t, 1, 0.5), 4 * _series(4 * t, 3, 1.0)])
+        _, self.cos, self.sinc, self.rest = halving.undo(_double_angle, functions)[0].reals
+        half = settled(self.sinc / 2)
+        self.W = Quaternion([self.cos, *(settled(half * part) for part in X.reals)], X.group)
+
+    def derivative(self) -> Callable[[Algebra], Algebra]:
+        X = self.X
+        same, turned, along = map(settled, (self.cos * self.sinc, self.sinc * self.sinc / 2, self.rest / 4))
+        return lambda Y: Y * same + X.bracket(Y) * turned + X * settled(along * X.dot(Y))
+
+
+class SU2(Group):
+    matrix = Quaternion
+    link_reals = 4
+
+    def times_i(self, X: Algebra) -> Matrix:
+        return Quaternion([0.0, *(part / 2 for part in X.reals)], self)
+
+    def flow(self, X: Algebra) -> Flow:
+        return Rotation(X)
+
+    def from_matrices(self, matrices: NDArray[Any]) -> NDArray[Any]:
+        first, second = matrices[..., 0, 0], matrices[..., 0, 1]
+        return np.stack([first.real, second.imag, second.real, first.imag], axis=-1)
+
+    def to_matrices(self, reals: NDArray[Any]) -> NDArray[Any]:
+        parts = np.take(reals, [0, 3, 2, 1, 2, 1, 0, 3], axis=-1)
+        parts *= np.array([1, 1, 1, 1, -1, 1, 1, -1], reals.dtype)
+        return parts.view(np.result_type(reals, 1j)).reshape(*reals.shape[:-1], 2, 2)

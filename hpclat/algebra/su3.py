@@ -1,0 +1,146 @@
+"""The SU(3) exponential by the Cayley-Hamilton theorem.
+
+A traceless X obeys X^3 = c0 + c1 X, with c0 = Tr X^3 / 3 and c1 = Tr X^2 / 2, so exp(iX) = f0 + f1 X + f2 X^2.
+The Taylor series and the squarings are carried out on the three coefficients. No eigenvalue is needed, and so
+degenerate ones are no special case.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from hpclat.algebra.base import Algebra, Flow, Matrix, taylor_degree
+from hpclat.algebra.dense import Dense, to_complex, to_reals
+from hpclat.algebra.numbers import Complex, Dual, sum_of_products
+from hpclat.algebra.sun import SUN, spectral_radius
+from hpclat.simd.halving import Halving
+from hpclat.simd.lanes import Real, settled
+from hpclat.simd.values import Value, routine
+
+Rows = list[list[Complex]]
+
+
+def _hermitian(entry: Callable[[int, int], Complex]) -> Rows:
+    """A Hermitian matrix from a rule for its upper triangle."""
+    upper = {(j, k): entry(j, k) for j in range(3) for k in range(j, 3)}
+    upper.update({(k, k): Complex(upper[k, k].re) for k in range(3)})
+    return [[upper[j, k] if j <= k else upper[k, j].conjugate() for k in range(3)] for j in range(3)]
+
+
+def _matrix(X: Algebra) -> Rows:
+    rows = Dense(X.i.reals, X.group).rows()
+    return _hermitian(lambda j, k: Complex(settled(rows[j][k].im), settled(-rows[j][k].re)))
+
+
+def _column(rows: Rows, k: int) -> list[Complex]:
+    return [row[k] for row in rows]
+
+
+def _square(X: Rows) -> Rows:
+    return _hermitian(lambda j, k: sum_of_products(X[j], _column(X, k)))
+
+
+def _trace_of_product(X: Rows, Y: Rows) -> Real:
+    above = [(0, 1), (0, 2), (1, 2)]
+    crossed = sum_of_products([X[j][k] for j, k in above], [Y[k][j] for j, k in above]).re
+    return sum((X[k][k].re * Y[k][k].re for k in range(3)), settled(2 * crossed))
+
+
+def _combine(factors: Sequence[Complex], matrices: Sequence[Rows], X: Algebra) -> Matrix:
+    entries = (sum_of_products(factors, [m[j][k] for m in matrices]) for j in range(3) for k in range(3))
+    return Dense(to_reals(entries), X.group)
+
+
+ONE = _hermitian(lambda j, k: Complex(float(j == k)))
+
+
+def _series(c0: Any, c1: Any) -> list[Complex]:
+    """The coefficients of exp(iX) for a short X, by Horner's rule."""
+    f0 = f1 = f2 = Complex(0.0)
+    for order in reversed(range(taylor_degree(spectral_radius(3)) + 1)):
+        term = (1, 1j, -1, -1j)[order % 4] / math.factorial(order)
+        f0, f1, f2 = Complex(term.real, term.imag) + f2 * c0, f0 + f2 * c1, f1
+    return [f0, f1, f2]
+
+
+def _squared(f: Sequence[Complex], c0: Any, c1: Any) -> list[Complex]:
+    f0, f1, f2 = f
+    cubic, quartic = f1 * f2 * 2.0, f2 * f2
+    return [
+        f0 * f0 + cubic * c0,
+        f0 * f1 * 2.0 + cubic * c1 + quartic * c0,
+        f1 * f1 + f0 * f2 * 2.0 + quartic * c1,
+    ]
+
+
+class _Powers:
+    """X halved until it is short, its square, and its two invariants."""
+
+    def __init__(self, X: Algebra) -> None:
+        length = X.dot(X)
+        self.halving = Halving(length)
+        self.first = _matrix(X * self.halving.scale)
+        self.second = _square(self.first)
+        self.c0 = settled(_trace_of_product(self.first, self.second) / 3)
+        self.c1 = settled(length * self.halving.scale * self.halving.scale / 4)
+
+
+@routine
+def _exponential(X: Algebra) -> Matrix:
+    powers = _Powers(X)
+    c0, c1 = powers.c0, powers.c1
+    (f,) = powers.halving.undo(
+        lambda f: (Value(to_reals(_squared(to_complex(f.reals), c0, c1))),), Value(to_reals(_series(c0, c1)))
+    )
+    return _combine(to_complex(f.reals), [ONE, powers.first, powers.second], X)
+
+
+@routine
+def _slopes(X: Algebra) -> Value:
+    """The coefficients f, then their derivatives by c0, then those by c1."""
+    powers = _Powers(X)
+    c0, c1 = Dual(powers.c0, (1.0, 0.0)), Dual(powers.c1, (0.0, 1.0))
+
+    def flatten(f: Sequence[Complex]) -> tuple[Value, Value, Value]:
+        duals = [c0.lift(part) for part in to_reals(f)]
+        by_c0, by_c1 = zip(*(dual.partials for dual in duals), strict=True)
+        return Value(dual.value for dual in duals), Value(by_c0), Value(by_c1)
+
+    def square(f: Value, by_c0: Value, by_c1: Value) -> tuple[Value, Value, Value]:
+        duals: Any = [Dual(x, (p, q)) for x, p, q in zip(f.reals, by_c0.reals, by_c1.reals, strict=True)]
+        return flatten(_squared(to_complex(duals), c0, c1))
+
+    return Value(x for part in powers.halving.undo(square, *flatten(_series(c0, c1))) for x in part.reals)
+
+
+@routine
+def _variation(X: Algebra, slopes: Value, Y: Algebra) -> Matrix:
+    """The change of exp(iX) when X moves along Y."""
+    powers, coefficients = _Powers(X), to_complex(slopes.reals)
+    first, second, change = powers.first, powers.second, _matrix(Y * powers.halving.scale)
+    dc0, dc1 = _trace_of_product(second, change), _trace_of_product(first, change)
+    df = [p * dc0 + q * dc1 for p, q in zip(coefficients[3:6], coefficients[6:], strict=True)]
+    anticommutator = _hermitian(
+        lambda j, k: sum_of_products(first[j] + change[j], _column(change, k) + _column(first, k))
+    )
+    return _combine([*df, *coefficients[1:3]], [ONE, first, second, change, anticommutator], X)
+
+
+@routine
+def _relative(change: Matrix, W: Matrix) -> Algebra:
+    return (change @ W.H).ah()
+
+
+class CayleyHamilton(Flow):
+    def __init__(self, X: Algebra) -> None:
+        self.X = X.at(X.in_memory(), X.group)
+        self.W = _exponential(self.X)
+
+    def derivative(self) -> Callable[[Algebra], Algebra]:
+        slopes = _slopes(self.X)
+        return lambda Y: _relative(_variation(self.X, slopes, Y), self.W)
+
+
+class SU3(SUN):
+    def flow(self, X: Algebra) -> Flow:
+        return CayleyHamilton(X)

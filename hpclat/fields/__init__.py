@@ -1,0 +1,1 @@
+"""Fields on a distributed lattice, and their evolution in time."""

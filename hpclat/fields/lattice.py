@@ -1,0 +1,127 @@
+"""The lattice: its split among ranks, its group and precision, and the launcher of site formulas."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import halo.world
+from halo import sums
+from halo.exchange import Plan, Stencil, stencil_of
+from halo.grid import Grid
+from halo.layout import Layout
+from hpclat.algebra import special_unitary
+from hpclat.errors import InputError
+from hpclat.fields import arguments as binding
+from hpclat.fields.arguments import Sums
+from hpclat.fields.field import Field
+from hpclat.fields.ordering import sweep_order
+from hpclat.fields.threads import Threads
+from hpclat.simd import kernel
+from hpclat.simd.trace import vector_bytes
+from hpclat.simd.views import HERE, Access
+
+REALS = {"double": np.dtype(np.float64), "single": np.dtype(np.float32)}
+NEIGHBOURHOOD = (HERE, *kernel.FORWARD, *kernel.BACKWARD)
+
+
+class Lattice:
+    """A periodic lattice of SU(`colours`) fields, on the ranks of `world` (by default all). Collective."""
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        colours: int = 2,
+        precision: str = "double",
+        *,
+        ranks: Sequence[int] | None = None,
+        threads: int = 1,
+        world: halo.world.World | None = None,
+    ) -> None:
+        if precision not in REALS:
+            raise InputError(f'precision = {precision!r} is unknown; use "double" or "single"')
+        self.world = world or halo.world.world()
+        self.grid = Grid(shape, self.world, ranks)
+        self.shape = self.grid.shape
+        self.colours, self.group = colours, special_unitary(colours)
+        self.precision, self.real = precision, REALS[precision]
+        self.layout = Layout(
+            self.grid.local_shape, self.grid.split.divided, vector_bytes() // self.real.itemsize
+        )
+        self.threads = Threads(threads)
+        self._plans: dict[Stencil, Plan] = {}
+
+    def plan(self, stencil: Stencil) -> Plan:
+        """Collective the first time for each stencil."""
+        if stencil not in self._plans:
+            self._plans[stencil] = Plan(self.grid, self.layout, stencil)
+        return self._plans[stencil]
+
+    @functools.cached_property
+    def _table(self) -> NDArray[np.int32]:
+        """For each cell, its neighbourhood and the lanes that it owns."""
+        layout = self.layout
+        cell_bytes = (
+            3 * (self.group.link_reals + 2 * self.group.dimension) * layout.width * self.real.itemsize
+        )
+        positions = sweep_order(layout.positions(), layout, cell_bytes)
+        table = np.empty((len(positions), len(NEIGHBOURHOOD) + 1), np.int32)
+        for column, shift in enumerate(NEIGHBOURHOOD):
+            table[:, column] = layout.cell(positions + shift)
+        table[:, -1] = layout.owned(positions)
+        return table
+
+    def launch(self, formula: Callable[..., None], *arguments: Any) -> None:
+        """Run `formula(x, *arguments)` at every site x. Collective.
+
+        The formula sees a `Field` as a `FieldView`, `Sums` as a `SumView`, and a float as a `Lane`. It is
+        compiled once for each kind of arguments. The ghosts that it reads are brought up to date first.
+        """
+        columns = tuple((shift, column) for column, shift in enumerate(NEIGHBOURHOOD))
+        stage = kernel.Stage(formula, columns, owned=len(columns))
+        built = kernel.build(
+            (stage,), tuple(map(binding.argument_type, arguments)), self.real, self.layout.width
+        )
+        uses = [use for use in zip(arguments, built.accesses, strict=True) if isinstance(use[0], Field)]
+        self._check(uses, arguments)
+        self._update_ghosts(uses)
+
+        wanted = [argument for argument in arguments if isinstance(argument, Sums)]
+        for each in wanted:
+            each.reset(self.threads.count)
+        numbers = binding.numbers(arguments, self.real)
+        parts = enumerate(np.array_split(self._table, self.threads.count))
+        jobs = [(part, np.array(binding.words(arguments, k), np.int64), numbers) for k, part in parts]
+        self.threads.run(built.sweep, jobs)
+
+        for field, access in uses:
+            if access.written:
+                field.changed()
+        for each in wanted:
+            each.totals = sums.totals(self.world, each.accumulators.sum(axis=0)).reshape(each.shape)
+
+    def _check(self, uses: Sequence[tuple[Field, Access]], arguments: Sequence[Any]) -> None:
+        if any(field.lattice is not self for field, _ in uses):
+            raise ValueError("a field belongs to another lattice")
+        if len({each.modes for each in arguments if isinstance(each, Field | Sums)} - {None}) > 1:
+            raise ValueError("the arguments differ in their number of modes")
+        for target in (field for field, access in uses if access.written):
+            for field, access in uses:
+                if access.shifts - {HERE} and np.may_share_memory(field.array, target.array):
+                    raise ValueError("a formula cannot write a field that it reads at other sites")
+
+    def _update_ghosts(self, uses: Sequence[tuple[Field, Access]]) -> None:
+        needs = [(field, frozenset().union(*map(stencil_of, access.shifts))) for field, access in uses]
+        needs = [(field, stencil) for field, stencil in needs if stencil]
+        if not needs:
+            return
+        # One rank alone may have changed a field.
+        stale = self.world.max([int(not stencil <= field.fresh_ghosts) for field, stencil in needs])
+        for (field, stencil), update in zip(needs, stale, strict=True):
+            if update:
+                exchange = self.plan(stencil).exchange(field.array)
+                exchange.start(field.array)
+                exchange.finish(field.array)
+                field.note_fresh(stencil)

@@ -1,0 +1,15 @@
+"""The physics at one site, for any group, precision and vector width.
+
+A formula is a function `formula(x, *arguments)` that `Lattice.launch` compiles and runs on every site x.
+Labels such as eq:estep are those in the LaTeX source of arXiv:1610.01355.
+"""
+
+from hpclat.algebra import Algebra, Matrix
+from hpclat.simd.views import FieldView
+
+Links = FieldView[Matrix]
+Adjoint = FieldView[Algebra]
+
+AXES = range(3)
+CYCLIC = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
+"""The triples (k, i, j) in which k is normal to the plane (i, j)."""

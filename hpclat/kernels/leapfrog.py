@@ -1,0 +1,88 @@
+"""The leapfrog step for the background and its fluctuations.
+
+With B_k = [P_ij]_ah for cyclic (k, i, j), the backward plaquette in eq:clestep is
+[P_{i,-j}(x)]_ah = -U_j^dag(x - j) B_k(x - j) U_j(x - j). The force is thus a covariant curl of B, and each
+plaquette is needed once rather than four times. Eq:estep is the variation of this, with b for that of B.
+
+The step has two stages. `send_magnetic` at x hands B(x) to the corners x, x + i and x + j of its plaquette.
+Once x has heard from itself and from its three backward neighbours, nobody needs its old links any more, and
+`kick_and_drift` can replace them.
+"""
+
+from collections.abc import Sequence
+
+from hpclat.algebra import Algebra
+from hpclat.kernels import AXES, CYCLIC, Adjoint, Links
+from hpclat.kernels.plaquette import carried_variation, field_strength, field_strength_variation, plaquette
+from hpclat.simd.lanes import Real
+from hpclat.simd.views import Site, each_mode
+
+
+def send_magnetic(x: Site, B: Adjoint, b: Adjoint, U: Links, a: Adjoint, *_: object) -> None:
+    P, F = {}, {}
+    for k, i, j in CYCLIC:
+        if a.modes:
+            P[k] = plaquette(x, U, i, j)
+        B[k, x] = F[k] = P[k].ah() if a.modes else field_strength(x, U, i, j)
+        for side in (i, j):
+            B[k, x + side] = U[side, x].H.transport(F[k])
+
+    for a_mode, b_mode in each_mode(a, b):
+        for k, i, j in CYCLIC:
+            b_mode[k, x] = f = field_strength_variation(x, U, a_mode, P[k], i, j)
+            for side in (i, j):
+                b_mode[k, x + side] = carried_variation(U[side, x], a_mode[side, x], F[k], f)
+
+
+def kicked(x: Site, E: Adjoint, B: Adjoint, kick: Sequence[Real], i: int) -> Algebra:
+    """Eq:clestep, or eq:estep for e and b. `kick[k]` is the time step times the weight of the plane normal to k."""
+    _, j, k = CYCLIC[i]
+    return E[i, x] - (B[k, x] - B[k, x - j]) * kick[k] + (B[j, x] - B[j, x - k]) * kick[j]
+
+
+def kick_only(
+    x: Site,
+    B: Adjoint,
+    b: Adjoint,
+    U: Links,
+    a: Adjoint,
+    E: Adjoint,
+    e: Adjoint,
+    new_E: Adjoint,
+    new_e: Adjoint,
+    kick: Sequence[Real],
+) -> None:
+    for i in AXES:
+        new_E[i, x] = kicked(x, E, B, kick, i)
+    for e_mode, b_mode, new_mode in each_mode(e, b, new_e):
+        for i in AXES:
+            new_mode[i, x] = kicked(x, e_mode, b_mode, kick, i)
+
+
+def kick_and_drift(
+    x: Site,
+    B: Adjoint,
+    b: Adjoint,
+    U: Links,
+    a: Adjoint,
+    E: Adjoint,
+    e: Adjoint,
+    naive: bool,
+    kick: Sequence[Real],
+    drift: Sequence[Real],
+) -> None:
+    """`drift[i]` is the time step times the weight of E_i. A `naive` a-step breaks Gauss's law."""
+    flows = []
+    for i in AXES:
+        E[i, x] = new_E = kicked(x, E, B, kick, i)
+        flows.append((new_E * drift[i]).flow())
+        U[i, x] = flows[i].W @ U[i, x]  # eq:cllinkstep
+
+    phi = [flow.derivative() for flow in flows if a.modes and not naive]
+    for a_mode, e_mode, b_mode in each_mode(a, e, b):
+        for i in AXES:
+            e_mode[i, x] = new_e = kicked(x, e_mode, b_mode, kick, i)
+            if naive:
+                a_mode[i, x] = a_mode[i, x] + new_e * drift[i]
+            else:  # eq:finalastep, as the derivative of the link step
+                a_mode[i, x] = flows[i].W.transport(a_mode[i, x]) + phi[i](new_e * drift[i])

@@ -1,0 +1,8 @@
+"""What is measured. `standard` is part of every run, and a job file chooses among the others.
+
+To add one, write its class in a file of its own and list it here. Its job-file keys follow from the class.
+"""
+
+from hpclat.observables.base import Observable
+
+OBSERVABLES: tuple[type[Observable], ...] = ()

@@ -1,0 +1,31 @@
+"""What an observable has to provide."""
+
+from abc import abstractmethod
+from typing import Any
+
+from numpy.typing import NDArray
+from pydantic import PositiveInt
+
+from hpclat.fields.state import State
+from hpclat.options import Options
+
+Measurement = dict[str, Any]
+"""Numbers or arrays by name, the same on all ranks."""
+
+
+class Observable(Options):
+    """Something measured at intervals. Measuring never changes the state."""
+
+    every: PositiveInt | None = None
+    """Measure after each so many steps. The default is `output.measure_every`."""
+
+    def check(self, state: State) -> None:
+        """Raise `InputError` if this cannot be measured on such a state."""
+
+    def axes(self, state: State) -> dict[str, NDArray[Any]]:
+        """Constant arrays that label the results, such as momenta."""
+        return {}
+
+    @abstractmethod
+    def measure(self, state: State) -> Measurement:
+        """Collective. Read E and e from `state.equal_time()`."""

@@ -1,0 +1,56 @@
+"""The measurements of every run: the energies, both Gauss metrics, and the links' distance from the group."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpclat.fields.arguments import Sums
+from hpclat.fields.state import State
+from hpclat.kernels import AXES, Adjoint, Links, energy, gauss
+from hpclat.kernels.links import squared_distance_from_group
+from hpclat.observables.base import Measurement
+from hpclat.simd.lanes import Real
+from hpclat.simd.views import Site, SumView
+
+
+def _terms(
+    x: Site,
+    U: Links,
+    E: Adjoint,
+    a: Adjoint,
+    e: Adjoint,
+    alpha: Sequence[Real],
+    beta: Sequence[Real],
+    sums: SumView,
+    background: SumView,
+    fluctuations: SumView,
+) -> None:
+    sums.add(sum(alpha[i] * energy.electric(x, E, i) for i in AXES), 0)
+    sums.add(sum(beta[k] * energy.magnetic(x, U, k) for k in AXES), 1)
+    sums.add(sum(squared_distance_from_group(U[i, x]) for i in AXES), 2)
+    gauss.violations(x, U, E, a, e, background, fluctuations)
+
+
+def _metric(sums: Sums) -> NDArray[Any]:
+    """Where every term vanishes, as at the paper's start, nothing is violated."""
+    violation, terms = np.moveaxis(sums.totals, -1, 0)
+    return violation / np.where(terms == 0, 1.0, terms)
+
+
+def measure(state: State) -> Measurement:
+    """All at equal time, in one pass. The energies are the terms of H per site. Collective."""
+    now, volume = state.equal_time(), state.lattice.grid.volume
+    weights = now.geometry.alpha(now.time), now.geometry.beta(now.time)
+    sums, background, fluctuations = Sums(3), Sums(2), Sums(2, now.modes)
+    now.lattice.launch(_terms, now.U, now.E, now.a, now.e, *weights, sums, background, fluctuations)
+    electric, magnetic, distance = (sums.totals / volume).tolist()
+    return {
+        "energy/electric": electric,
+        "energy/magnetic": magnetic,
+        "gauss/background": float(_metric(background)),
+        "gauss/fluctuations": _metric(fluctuations),
+        "links/distance": math.sqrt(distance / 3),
+    }

@@ -1,0 +1,68 @@
+"""Scaling and squaring, with a count of its own for every site."""
+
+from collections.abc import Callable
+from typing import Any, TypeVarTuple, cast
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+from hpclat.simd.lanes import Lane, Mask, Real, vector
+from hpclat.simd.trace import Scratch, current
+from hpclat.simd.values import Value
+
+Values = TypeVarTuple("Values")
+
+
+class Halving:
+    """Halves a vector of the given squared length until that is below one.
+
+    Attributes
+    ----------
+    scale
+        The power of two that does it, which is 1 for a short vector.
+    """
+
+    def __init__(self, squared_length: Real) -> None:
+        trace, numbers = current(), np.finfo(current().real)
+        builder, bias = trace.builder, numbers.maxexp - 1
+        self._integers = ir.VectorType(ir.IntType(numbers.bits), trace.width)
+        bits = builder.shl(builder.bitcast(vector(squared_length), self._integers), self._all(1))
+        exponent = builder.lshr(bits, self._all(numbers.nmant + 1))
+        count = builder.ashr(builder.sub(exponent, self._all(bias - 2)), self._all(1))
+        self._count = builder.select(builder.icmp_signed(">", count, self._all(0)), count, self._all(0))
+        power = builder.shl(builder.sub(self._all(bias), self._count), self._all(numbers.nmant))
+        self.scale = Lane(builder.bitcast(power, trace.vector))
+
+    def _all(self, number: int) -> Any:
+        return self._integers([int(number)] * self._integers.count)
+
+    def undo(self, double: Callable[[*Values], tuple[*Values]], *start: *Values) -> tuple[*Values]:
+        """Apply `double` to some values once for each halving. Sites that are done keep theirs."""
+        trace = current()
+        builder = trace.builder
+        values = [value.plain() for value in cast(tuple[Value, ...], start)]
+        places = [Scratch(value.size) for value in values]
+
+        def read() -> Any:
+            return tuple(type(v).at(place, v.group) for v, place in zip(values, places, strict=True))
+
+        for value, place in zip(values, places, strict=True):
+            value.store(place.pointer)
+        left = cgutils.alloca_once_value(builder, self._count)
+        test, body, after = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        busy = builder.icmp_signed(">", builder.load(left), self._all(0))
+        flags = builder.bitcast(busy, ir.IntType(trace.width))
+        builder.cbranch(builder.icmp_unsigned("!=", flags, flags.type(0)), body, after).set_weights([1, 999])
+        builder.position_at_end(body)
+        with trace.inner_scope():
+            old = read()
+            new = [a.where(Mask(busy), b) for a, b in zip(cast(Any, double(*old)), old, strict=True)]
+            for value, place in zip(new, places, strict=True):
+                value.store(place.pointer)
+        builder.store(builder.sub(builder.load(left), self._all(1)), left)
+        builder.branch(test)
+        builder.position_at_end(after)
+        return cast(tuple[*Values], read())

@@ -1,0 +1,131 @@
+"""The state of the translation under way: the LLVM module, the open function, and its scratch memory."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, registry
+
+from hpclat.errors import InputError
+
+INDEX, WORD = ir.IntType(32), ir.IntType(64)
+_current: ContextVar["Trace"] = ContextVar("trace")
+
+
+def vector_bytes() -> int:
+    """The size of this processor's vector registers, unless `HPCLAT_VECTOR_BYTES` sets another."""
+    if chosen := os.environ.get("HPCLAT_VECTOR_BYTES"):
+        if chosen not in ("16", "32", "64"):
+            raise InputError(f"HPCLAT_VECTOR_BYTES is {chosen!r}; set it to 16, 32 or 64, or unset it")
+        return int(chosen)
+    features = registry.cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
+
+
+class Scope:
+    """A function's or a loop's body. What is computed in it is not available after it."""
+
+    def __init__(self) -> None:
+        self.open = True
+        self.free_scratch: dict[int, list[Any]] = defaultdict(list)
+
+
+class Trace:
+    """An LLVM module in the making, for vectors of `width` numbers of type `real`."""
+
+    def __init__(self, real: np.dtype[Any], width: int) -> None:
+        self.real, self.width = real, width
+        self.scalar = ir.DoubleType() if real.itemsize == 8 else ir.FloatType()
+        self.vector = ir.VectorType(self.scalar, width)
+        self.alignment = width * real.itemsize
+        self.module = ir.Module()
+        self.routines: dict[object, Any] = {}
+        self.builder: Any = None
+        self.scope = Scope()
+        self.in_routine = False
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+    @contextmanager
+    def inner_scope(self) -> Iterator[None]:
+        outer, self.scope = self.scope, Scope()
+        yield
+        self.scope.open, self.scope = False, outer
+
+    @contextmanager
+    def function(self, name: str, pointees: Sequence[Any]) -> Iterator[Any]:
+        """Emit into a new function of pointers, none of which reaches memory written through another."""
+        signature = ir.FunctionType(ir.VoidType(), [pointee.as_pointer() for pointee in pointees])
+        function = ir.Function(self.module, signature, self.module.get_unique_name(name))
+        function.attributes.add("noinline")
+        for argument in function.args:
+            argument.add_attribute("noalias")
+        outer, self.builder = self.builder, ir.IRBuilder(function.append_basic_block())
+        with self.inner_scope():
+            yield function
+        self.builder.ret_void()
+        self.builder = outer
+
+    def call(self, intrinsic: str, result: Any, *arguments: Any) -> Any:
+        signature = ir.FunctionType(result, [argument.type for argument in arguments])
+        return self.builder.call(cgutils.get_or_insert_function(self.module, signature, intrinsic), arguments)
+
+    def elementwise(self, name: str, *vectors: Any) -> Any:
+        return self.call(f"llvm.{name}.v{self.width}f{8 * self.real.itemsize}", self.vector, *vectors)
+
+    def constant(self, number: float) -> Any:
+        return self.vector([float(number)] * self.width)
+
+    def splat(self, scalar: Any) -> Any:
+        first = self.builder.insert_element(ir.VectorType(scalar.type, self.width)(None), scalar, INDEX(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(INDEX, self.width)(None))
+
+    def element(self, pointer: Any, index: int) -> Any:
+        return self.builder.gep(pointer, [WORD(index)], inbounds=True) if index else pointer
+
+
+def current() -> Trace:
+    return _current.get()
+
+
+class Memory:
+    """Consecutive vectors that values are read from only when they are used."""
+
+    def __init__(self, pointer: Any, size: int) -> None:
+        self._pointer, self.size = pointer, size
+        self.overwritten = False
+
+    @property
+    def pointer(self) -> Any:
+        if self.overwritten:
+            raise RuntimeError("a formula uses a field's old value after storing the new one; store it later")
+        return self._pointer
+
+
+class Scratch(Memory):
+    """Stack memory. It is used again once the formula has dropped all values in it, which keeps it in cache."""
+
+    def __init__(self, size: int) -> None:
+        trace = current()
+        # Only the scope that took the memory may reuse it: a loop still needs it in its next turn.
+        self._pool = trace.scope.free_scratch[size]
+        if not self._pool:
+            with trace.builder.goto_entry_block():
+                block = trace.builder.alloca(ir.ArrayType(trace.vector, size))
+                block.align = trace.alignment
+                self._pool.append(trace.builder.bitcast(block, trace.vector.as_pointer()))
+        super().__init__(self._pool.pop(), size)
+
+    def __del__(self) -> None:
+        self._pool.append(self._pointer)

@@ -1,0 +1,167 @@
+"""Several reals that travel together, and the routines that work on them."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ParamSpec, Self, TypeVar, cast
+
+from llvmlite import ir
+
+from hpclat.simd.lanes import Lane, Mask, Real, select, vector
+from hpclat.simd.trace import Memory, Scratch, current
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+SMALL = 8
+"""Code on fewer reals than this stays in registers, and is emitted in place."""
+LARGE = 19
+"""From this many reals on, even the steps within a routine are routines."""
+
+
+def _routine(least: int) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    def decorate(formula: Callable[P, R]) -> Callable[P, R]:
+        @functools.wraps(formula)
+        def call(*arguments: Any) -> Any:
+            size = max(argument.size for argument in arguments if isinstance(argument, Value))
+            if size < (LARGE if current().in_routine else least):
+                return cast(Any, formula)(*arguments)
+            return _call(formula, arguments)
+
+        return cast(Callable[P, R], call)
+
+    return decorate
+
+
+routine = _routine(SMALL)
+"""Compile a function of values and reals once, and call it, unless its values are small.
+
+Unrolled in place, SU(3) spills its registers and overflows the instruction cache, and SU(8) takes minutes to
+compile. A routine returns one value or one real.
+"""
+light_routine = _routine(LARGE)
+"""The same for a function so cheap that a call pays only for large values."""
+
+
+class Value:
+    """A vector of reals. Subclasses give it a meaning for the `group` that it carries."""
+
+    def __init__(self, stored: Iterable[Real], group: Any = None, memory: Memory | None = None) -> None:
+        self.stored, self.group, self.memory = list(stored), group, memory
+        self.size = len(self.stored)
+
+    @classmethod
+    def at(cls, memory: Memory, group: Any = None) -> Self:
+        return cls((Lane.at(memory, k) for k in range(memory.size)), group, memory)
+
+    @property
+    def reals(self) -> list[Real]:
+        return self.stored
+
+    def like(self, reals: Iterable[Real]) -> Self:
+        """A value of the same kind."""
+        return type(self)(reals, self.group)
+
+    def plain(self) -> Self:
+        """The same value, with `stored` equal to `reals`."""
+        return self
+
+    def in_memory(self) -> Memory:
+        if self.memory is not None:
+            return self.memory
+        scratch = Scratch(self.size)
+        _store_each(self.stored, scratch.pointer)
+        return scratch
+
+    def store(self, pointer: Any) -> None:
+        value = self.plain()
+        if value.memory is not None and value.size >= LARGE:
+            current().builder.call(_compiled(_same, (value,))[0], [pointer, value.memory.pointer])
+        else:
+            _store_each(value.stored, pointer)
+
+    @light_routine
+    def __add__(self, other: Self) -> Self:
+        return self.like(x + y for x, y in zip(self.reals, other.reals, strict=True))
+
+    @light_routine
+    def __sub__(self, other: Self) -> Self:
+        return self.like(x - y for x, y in zip(self.reals, other.reals, strict=True))
+
+    @light_routine
+    def __mul__(self, factor: Real) -> Self:
+        return self.like(x * factor for x in self.reals)
+
+    def __rmul__(self, factor: Real) -> Self:
+        return self * factor
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    @light_routine
+    def dot(self, other: Self) -> Real:
+        """The sum of the products of the reals."""
+        return dot(self.reals, other.reals)
+
+    def where(self, condition: Mask, otherwise: Self) -> Self:
+        """This value at the sites where a condition holds, and another one elsewhere."""
+        return self.like(select(condition, x, y) for x, y in zip(self.reals, otherwise.reals, strict=True))
+
+
+def dot(left: Sequence[Real], right: Sequence[Real]) -> Real:
+    return sum((x * y for x, y in zip(left, right, strict=True)), 0.0)
+
+
+def _same(value: Value) -> Value:
+    return value
+
+
+def _store_each(reals: Sequence[Real], pointer: Any, *, early: bool = False) -> None:
+    """Store reals; if `early`, each right where it is computed, which frees its register."""
+    trace = current()
+    for index, value in enumerate([vector(real) for real in reals]):
+        block = trace.builder.block
+        if early and isinstance(value, ir.Instruction) and value.parent is block:
+            trace.builder.position_after(value)
+        trace.builder.store(value, trace.element(pointer, index), align=trace.alignment)
+        trace.builder.position_at_end(block)
+
+
+def _boxed(item: Value | Real) -> Value:
+    return item if isinstance(item, Value) else Value([item])
+
+
+def _reader(item: Value | Real) -> Callable[[Memory], Any]:
+    """How to get something of the same kind back from memory."""
+    if isinstance(item, Value):
+        return functools.partial(type(item).at, group=item.group)
+    return functools.partial(Lane.at, index=0)
+
+
+def _compiled(
+    formula: Callable[..., Any], arguments: Sequence[Any]
+) -> tuple[Any, int, Callable[[Memory], Any]]:
+    """The LLVM function (result, *arguments) of a formula, its result's size, and how to read the result."""
+    trace, boxes = current(), [_boxed(argument) for argument in arguments]
+    key = (
+        formula,
+        *((type(box), box.group, box.size, box is a) for box, a in zip(boxes, arguments, strict=True)),
+    )
+    if key not in trace.routines:
+        was_in_routine, trace.in_routine = trace.in_routine, True
+        with trace.function(formula.__name__, [trace.vector] * (1 + len(boxes))) as function:
+            function.linkage = "internal"
+            places = (
+                Memory(pointer, box.size) for pointer, box in zip(function.args[1:], boxes, strict=True)
+            )
+            result = formula(*(_reader(a)(place) for a, place in zip(arguments, places, strict=True)))
+            _store_each(_boxed(result).stored, function.args[0], early=True)
+        trace.in_routine = was_in_routine
+        trace.routines[key] = function, _boxed(result).size, _reader(result)
+    return trace.routines[key]
+
+
+def _call(formula: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    function, size, read = _compiled(formula, arguments)
+    inputs, output = [_boxed(argument).in_memory() for argument in arguments], Scratch(size)
+    current().builder.call(function, [memory.pointer for memory in (output, *inputs)])
+    return read(output)

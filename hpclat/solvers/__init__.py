@@ -1,0 +1,1 @@
+"""Iterative solvers on the distributed lattice."""

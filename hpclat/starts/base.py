@@ -1,0 +1,44 @@
+"""What a start or an operation has to provide."""
+
+from abc import abstractmethod
+from typing import Any
+
+from pydantic import PositiveInt
+
+from hpclat.fields.state import State
+from hpclat.options import Options
+
+
+class Background(Options):
+    """A way to set U and E."""
+
+    @abstractmethod
+    def apply(self, state: State, seed: int) -> None:
+        """Set U and E of a new state, and its time if that is not zero. Collective."""
+
+
+class Fluctuations(Options):
+    """A way to set a and e."""
+
+    start_time: float | None = None
+    """Switch the fluctuations on when this time is reached, rather than at the start."""
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """The number of modes."""
+
+    @abstractmethod
+    def apply(self, state: State, seed: int) -> None:
+        """Call `state.set_modes`, and set a and e. The state is at equal time. Collective."""
+
+
+class Operation(Options):
+    """A change of the fields that follows a step, and comes before the measurements."""
+
+    every: PositiveInt = 1
+    """Apply it after each so many steps."""
+
+    @abstractmethod
+    def apply(self, state: State, seed: int) -> dict[str, Any]:
+        """Change the state, and return the numbers to record. Collective."""

@@ -1,0 +1,1 @@
+"""Ready-made studies, built from the layers below."""
