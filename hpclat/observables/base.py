@@ -8,6 +8,7 @@ from pydantic import PositiveInt
 
 from hpclat.fields.state import State
 from hpclat.options import Options
+from hpclat.quantity import Quantity
 
 Measurement = dict[str, Any]
 """Numbers or arrays by name, the same on all ranks."""
@@ -24,6 +25,10 @@ class Observable(Options):
 
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
         """Constant arrays that label the results, such as momenta."""
+        return {}
+
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        """The label, unit and dimensions of each result and axis, by name. Any may be left out."""
         return {}
 
     @abstractmethod

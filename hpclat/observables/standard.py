@@ -12,6 +12,7 @@ from hpclat.fields.state import State
 from hpclat.kernels import AXES, Adjoint, Links, energy, gauss
 from hpclat.kernels.links import squared_distance_from_group
 from hpclat.observables.base import Measurement
+from hpclat.quantity import Quantity
 from hpclat.simd.lanes import Real
 from hpclat.simd.views import Site, SumView
 
@@ -53,4 +54,16 @@ def measure(state: State) -> Measurement:
         "gauss/background": float(_metric(background)),
         "gauss/fluctuations": _metric(fluctuations),
         "links/distance": math.sqrt(distance / 3),
+    }
+
+
+def quantities(state: State) -> dict[str, Quantity]:
+    """The meaning of each result of `measure`. In an expanding box, H per site is tau times the density."""
+    unit = "1/(g^2 a^3)" if state.geometry.name == "bjorken" else "1/(g^2 a^4)"
+    return {
+        "energy/electric": Quantity("electric energy", unit),
+        "energy/magnetic": Quantity("magnetic energy", unit),
+        "gauss/background": Quantity("Gauss metric of the background"),
+        "gauss/fluctuations": Quantity("Gauss metric of the fluctuations", dimensions=("mode",)),
+        "links/distance": Quantity("distance of the links from the group"),
     }
