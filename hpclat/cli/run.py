@@ -1,0 +1,41 @@
+"""Run a job file, alone or under mpiexec or srun.
+
+example:
+  mpiexec -n 4 hpclat run quickstart.toml --set lattice.shape=64
+  mpiexec -n 8 hpclat run quickstart.toml --set lattice.shape=64 --set evolution.steps=400 --resume
+
+Relative paths, also those in the job file, start from the current directory.
+Ctrl-C, SIGTERM and SIGUSR1 stop the run with a checkpoint and exit status 75.
+"""
+
+import argparse
+
+from hpclat.cli.arguments import add_job_arguments
+
+STOPPED = 75  # EX_TEMPFAIL of sysexits.h: try again later
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_job_arguments(parser)
+    earlier = parser.add_mutually_exclusive_group()
+    earlier.add_argument(
+        "--resume", action="store_true", help="go on from the newest checkpoint, or start if there is none"
+    )
+    earlier.add_argument("--overwrite", action="store_true", help="replace the results in the directory")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from hpclat.runs.signals import caught_signals
+
+    # Listen before the slow imports, so that an early signal also ends in a checkpoint.
+    with caught_signals():
+        from halo.abort import end_together
+        from halo.world import world
+        from hpclat.files.shared import on_first_rank
+        from hpclat.runs.job import load_job
+        from hpclat.runs.loop import run
+
+        end_together(world())
+        job = on_first_rank(world(), lambda: load_job(arguments.job, arguments.overrides))
+        outcome = run(job, resume=arguments.resume, overwrite=arguments.overwrite)
+    return 0 if outcome.finished else STOPPED

@@ -1,0 +1,1 @@
+"""State files, measurement files, and the starts that read fields from disk."""

@@ -1,0 +1,1 @@
+"""Job files, and the loop that runs them with measurements and checkpoints."""

@@ -1,0 +1,113 @@
+"""A job: everything that defines a run. Loading and checking one needs no MPI."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, SerializeAsAny, model_validator
+
+from hpclat.files.starts import FileBackground, FileFluctuations
+from hpclat.observables import OBSERVABLES
+from hpclat.observables.base import Observable
+from hpclat.options import Options
+from hpclat.runs.jobfile import JobFile
+from hpclat.runs.sections import MOST_MODES, EvolutionOptions, LatticeOptions, OutputOptions
+from hpclat.runs.validation import Checker
+from hpclat.simulation import Simulation
+from hpclat.starts import BACKGROUNDS, FLUCTUATIONS, OPERATIONS
+from hpclat.starts.base import Background, Fluctuations, Operation
+
+# The classes among which a table's `kind` chooses.
+KINDS: dict[type[Options], tuple[type[Options], ...]] = {
+    Background: (*BACKGROUNDS, FileBackground),
+    Fluctuations: (*FLUCTUATIONS, FileFluctuations),
+    Observable: tuple(OBSERVABLES),
+    Operation: tuple(OPERATIONS),
+}
+
+
+class Job(Options):
+    """A checked job file, with its defaults filled in. `load_job` makes one."""
+
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    """The seed of all random numbers. It gives the same fields on any number of ranks."""
+    lattice: LatticeOptions
+    """The lattice, the gauge group, and how the work is shared."""
+    evolution: EvolutionOptions
+    """The time steps and the geometry."""
+    background: SerializeAsAny[Background]
+    """How U and E start."""
+    fluctuations: SerializeAsAny[Fluctuations] | None = None
+    """How a and e start. Leave it out for the background alone."""
+    operations: tuple[SerializeAsAny[Operation], ...] = ()
+    """Changes made to the fields after a step and before measuring, in this order."""
+    observables: tuple[SerializeAsAny[Observable], ...] = ()
+    """What to measure besides the energies and the Gauss laws."""
+    output: OutputOptions
+    """Where results go, how often, and how long the run may take."""
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.modes > MOST_MODES:
+            raise ValueError(
+                f"fluctuations has {self.modes} modes, and the limit is {MOST_MODES}. "
+                "Share them among several runs on one background"
+            )
+        return self
+
+    @property
+    def modes(self) -> int:
+        """The number of fluctuations, once they are switched on."""
+        return 0 if self.fluctuations is None else self.fluctuations.count
+
+    def record(self, defaults: bool = True) -> dict[str, Any]:
+        """The job as plain data, as every output file stores it."""
+        return json.loads(json.dumps(self.model_dump(exclude_defaults=not defaults), default=_describe))
+
+    def simulation(self, start: bool = True) -> Simulation:
+        """The job's simulation at step 0, or its vacuum if not `start`. Collective."""
+        return Simulation(
+            self.lattice.shape,
+            colours=self.lattice.colours,
+            precision=self.lattice.precision,
+            background=self.background if start else None,
+            fluctuations=self.fluctuations if start else None,
+            seed=self.seed,
+            a_eta=self.evolution.a_eta,
+            scheme=self.evolution.scheme,
+            ranks=self.lattice.ranks,
+            threads=self.lattice.threads,
+        )
+
+
+def _describe(value: Any) -> Any:
+    """A stand-in for what JSON cannot hold, the same in every process so that a resume can compare it."""
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, np.ndarray):
+        return f"array {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()[:16]}"
+    if isinstance(value, np.number | complex):
+        return str(value)
+    return getattr(value, "__qualname__", type(value).__qualname__)
+
+
+def load_job(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[str] | Mapping[str, Any] = ()
+) -> Job:
+    """Read and check a job, or raise an `InputError` that names each bad key. Not collective.
+
+    Parameters
+    ----------
+    source
+        The path of a job file, or its tables as a dictionary.
+    overrides
+        Texts like "evolution.steps=400", or a dictionary like {"evolution.steps": 400}. A dictionary
+        may give your own objects for "background", "fluctuations", "observables" and "operations".
+    """
+    file = JobFile.from_tables(source) if isinstance(source, Mapping) else JobFile.read(Path(source))
+    file.override(overrides)
+    return Checker(file, KINDS).build(Job)

@@ -1,0 +1,194 @@
+"""The text of a job file as people type and save it: encodings, TOML syntax, overrides and line numbers."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hpclat.errors import InputError
+
+LARGEST_FILE = 2**20
+
+Key = tuple[str | int, ...]
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_STRING = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_CAUSES = {
+    r"=\s*[-+]?\d+(,\d+)+": "a comma in a number is ambiguous. Write 0.5 for a half, 10000 or 1e4 for "
+    "ten thousand, and a list as [1, 2, 3]",
+    "[\u201c\u201d\u201e\u2018\u2019]": 'these quotation marks are typographic. Use plain ones: "..."',
+    "[\u2212\u2013]": "this minus sign is typographic. Use a plain one: -",
+    r'=\s*".*\\': "a backslash in double quotes starts an escape. Use / or single quotes",
+    r"=\s*\[?[-+]?(\.\d|\d+\.(?!\d)|0\d)": "write numbers as 0.5, 5.0 or 5: with a digit on each side of "
+    "the point, and no other leading zero",
+    r"=\s*(?i:true|false)\b": "write true or false in lower case",
+    r"=\s*[A-Za-z~/.]": 'text needs quotation marks, as in kind = "random"',
+    r"=\s*[-+]?\d[\d.]*\s*[^\d\s.#]|=\s*\d+\s+\d": "a value is one plain number, without units, separators "
+    "or arithmetic, or a list such as [32, 32, 32]",
+    r"^\s*[\w.]+\s*:": "write key = value, with an equals sign",
+}
+
+
+class TypedFloat(float):
+    """A number that remembers its spelling, since 1.000 is ambiguous where a count is meant."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))
+
+
+def _decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32. Bytes of a legacy code page become lone surrogates."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and data.count(0) > len(data) // 4:
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", "surrogateescape")
+    # Ctrl-Z is how some old editors end a file.
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+
+
+def _without_comment(line: str) -> str:
+    return re.sub(f"({_STRING})|#.*", lambda match: match[1] or "", line)
+
+
+def _plain_spaces(line: str) -> str:
+    """Replace the no-break and zero-width spaces that come with pasted text, outside strings."""
+    return re.sub(f"({_STRING})|[^\\S\\n]|[\u200b\ufeff]", lambda match: match[1] or " ", line)
+
+
+def _parse_value(key: str, text: str) -> Any:
+    """A TOML value, or else the text itself, because the shell strips quotation marks."""
+    try:
+        return tomllib.loads(f"value = {text}", parse_float=TypedFloat)["value"]
+    except (ValueError, RecursionError):
+        if text.startswith(("[", "{")):
+            raise InputError(f"--set {key}={text}: this list or table is not valid TOML") from None
+        return text
+
+
+def _copy(value: Any) -> Any:
+    """A copy of nested tables and lists that shares the objects in them."""
+    if isinstance(value, Mapping):
+        return {key: _copy(item) for key, item in value.items()}
+    return [_copy(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+@dataclass
+class JobFile:
+    """The unchecked tables of a job, and where each key came from."""
+
+    name: str
+    tables: dict[str, Any]
+    lines: list[str] = field(default_factory=list)
+    overridden: set[str] = field(default_factory=set)
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any]) -> "JobFile":
+        return cls("job", _copy(tables))
+
+    @classmethod
+    def read(cls, path: Path) -> "JobFile":
+        try:
+            with path.expanduser().open("rb") as file:
+                data = file.read(LARGEST_FILE + 1)
+        except (OSError, RuntimeError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(
+                f"cannot read the job file {path.absolute()}: {cause}. `hpclat init` writes one to start from"
+            ) from None
+        if data.startswith((b"\x89HDF", b"PK\x03\x04", b"\x1f\x8b", b"%PDF", b"{\\rtf")):
+            raise InputError(f"{path} is not a plain text file. Give a job file in TOML")
+        if len(data) > LARGEST_FILE:
+            raise InputError(f"{path} is larger than 1 MiB, the limit for a job file")
+        job = cls(str(path), {}, _decode(data).split("\n"))
+        job._parse()
+        return job
+
+    def _parse(self) -> None:
+        for index, line in enumerate(self.lines):
+            self.lines[index] = _plain_spaces(_without_comment(line))
+            if _NOT_UTF8.search(self.lines[index]):
+                raise InputError(
+                    f"{self.name}, line {index + 1}: a character outside a comment is in a legacy code page, "
+                    "which cannot be told from the others. Save the file as UTF-8"
+                )
+        try:
+            self.tables = tomllib.loads("\n".join(self.lines) + "\n", parse_float=TypedFloat)
+        except (ValueError, RecursionError) as error:
+            found = re.search(r" \(at line (\d+), column \d+\)", str(error))
+            if found is None:
+                raise InputError(f"{self.name} is not valid TOML: {str(error)[:200]}") from None
+            line, cause = self.lines[int(found[1]) - 1].strip()[:200], str(error)[: found.start()]
+            if cause.startswith("Cannot"):
+                cause = "this is given twice. Keep one of the two"
+            else:
+                cause = next((hint for form, hint in _CAUSES.items() if re.search(form, line)), cause)
+            shown = line if line.isprintable() else ascii(line)
+            raise InputError(f"{self.name}, line {found[1]}: {shown}: {cause}") from None
+
+    def override(self, overrides: Iterable[str] | Mapping[str, Any]) -> None:
+        """Set keys like "evolution.steps" or "observables.0.every"."""
+        if isinstance(overrides, Mapping):
+            for key, value in overrides.items():
+                self._set(key, _copy(value))
+            return
+        for override in [overrides] if isinstance(overrides, str) else overrides:
+            key, equals, text = (part.strip() for part in override.partition("="))
+            if not (key and equals and text):
+                raise InputError(f"--set {override}: write section.key=value, as in evolution.steps=400")
+            self._set(key, _parse_value(key, text))
+
+    def _set(self, key: str, value: Any) -> None:
+        table: Any = self.tables
+        parts = key.split(".")
+        for depth, part in enumerate(parts):
+            index: str | int = part
+            if isinstance(table, list) and part.isdecimal() and int(part) < len(table):
+                index = int(part)
+            elif isinstance(table, list):
+                raise InputError(f"--set {key}: give the position in this list of {len(table)}, from 0")
+            elif not isinstance(table, dict):
+                raise InputError(f"--set {key}: {'.'.join(parts[:depth])} is not a table")
+            if depth == len(parts) - 1:
+                table[index] = value
+            else:
+                table = table.setdefault(index, {}) if isinstance(table, dict) else table[index]
+        self.overridden.add(key)
+
+    def place(self, key: Key) -> str:
+        """Where a key was given, for a message: the file and the line, or the command line."""
+        prefixes = [dotted(key[:length]) for length in range(len(key), 0, -1)]
+        if self.overridden.intersection(prefixes):
+            return "--set"
+        numbers = self._line_numbers()
+        line = next((numbers[prefix] for prefix in prefixes if prefix in numbers), None)
+        return self.name if line is None else f"{self.name}, line {line}"
+
+    def _line_numbers(self) -> dict[str, int]:
+        numbers: dict[str, int] = {}
+        repeats: dict[str, int] = {}
+        table = ""
+        for number, line in enumerate(self.lines, 1):
+            if header := re.match(r"\s*(\[\[?)\s*([A-Za-z_][\w.-]*)\s*\]", line):
+                name = header[2]
+                if header[1] == "[[":
+                    numbers.setdefault(name, number)
+                    repeats[name] = repeats.get(name, -1) + 1
+                    name = f"{name}.{repeats[name]}"
+                numbers[name], table = number, f"{name}."
+            elif entry := re.match(r"\s*([\w.-]+)\s*=", line):
+                numbers[table + entry[1]] = number
+        return numbers

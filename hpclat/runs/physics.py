@@ -1,0 +1,36 @@
+"""Which keys of a job are physics: those that may not differ on a resume, or within an ensemble.
+
+Jobs are compared as the plain records that files store, so this needs neither MPI nor the kernels.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+# These keys and tables leave the fields at a given step as they are.
+NOT_PHYSICS = ("lattice.ranks", "lattice.threads", "evolution.steps", "observables", "output")
+
+
+def flatten(record: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested tables as one dictionary with keys like "operations.0.every". Unset keys are left out."""
+    if isinstance(record, list) and all(isinstance(item, Mapping) for item in record):
+        record = dict(enumerate(record))
+    if not isinstance(record, Mapping):
+        return {} if record is None else {prefix.removesuffix("."): record}
+    parts = (flatten(value, f"{prefix}{key}.") for key, value in record.items())
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def differences(
+    first: Mapping[str, Any], second: Mapping[str, Any], ignore: Iterable[str] = NOT_PHYSICS
+) -> dict[str, tuple[Any, Any]]:
+    """The keys in which two records differ, with both values; None stands for an absent one.
+
+    For the members of an ensemble, pass `ignore=(*NOT_PHYSICS, "seed")`.
+    """
+    skipped = tuple(f"{key}." for key in ignore)
+    one, other = flatten(first), flatten(second)
+    return {
+        key: (one.get(key), other.get(key))
+        for key in one | other
+        if one.get(key) != other.get(key) and not f"{key}.".startswith(skipped)
+    }

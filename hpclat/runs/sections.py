@@ -1,0 +1,102 @@
+"""The fixed tables of a job file: [lattice], [evolution] and [output]."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+
+from hpclat.fields.geometry import Bjorken, Static
+from hpclat.options import Options
+
+MOST_COLOURS = 8
+MOST_MODES = 1024
+LONGEST_SIDE = 65536
+MOST_STEPS = 10**12
+
+Side = Annotated[int, Field(ge=1, le=LONGEST_SIDE)]
+
+
+class LatticeOptions(Options):
+    """The lattice, the gauge group, and how the work is shared."""
+
+    shape: tuple[Side, Side, Side]
+    """Sites along x, y and z, up to 65536 each. One number gives a cube."""
+    group: str = "SU(2)"
+    """The gauge group, from "SU(2)" to "SU(8)". "su2" and "SU2" mean the same."""
+    precision: Literal["double", "single"] = "double"
+    """The precision of the fields. Sums are always taken in double precision."""
+    ranks: tuple[PositiveInt, PositiveInt, PositiveInt] | None = None
+    """Ranks along x, y and z. When absent, the grid with the least surface is chosen."""
+    threads: int = Field(default=1, ge=1, le=1024)
+    """Threads of each rank."""
+
+    @field_validator("shape", mode="before")
+    @classmethod
+    def _cube(cls, shape: Any) -> Any:
+        return (shape,) * 3 if isinstance(shape, int | float) else shape
+
+    @field_validator("group")
+    @classmethod
+    def _spell_group(cls, group: str) -> str:
+        match = re.fullmatch(r"su[_-]?(?:(\d{1,9})|\((\d{1,9})\))", "".join(group.split()).lower())
+        colours = int(match[1] or match[2]) if match else 0
+        if not 2 <= colours <= MOST_COLOURS:
+            raise ValueError(f'must be one of "SU(2)" to "SU({MOST_COLOURS})"')
+        return f"SU({colours})"
+
+    @property
+    def colours(self) -> int:
+        """The N of SU(N)."""
+        return int(self.group[3:-1])
+
+
+class EvolutionOptions(Options):
+    """The time steps and the geometry."""
+
+    dt: float
+    """The time step in lattice units; negative to go back. A static box needs |dt| < 1/sqrt(3)."""
+    steps: int = Field(ge=0, le=MOST_STEPS)
+    """The number of steps in total, also when resuming. Raise it to extend a finished run."""
+    geometry: Literal["static", "bjorken"] = "static"
+    """A static box, or one that expands along z, which is then the rapidity eta."""
+    a_eta: PositiveFloat | None = None
+    """The lattice spacing in rapidity. The Bjorken geometry needs it."""
+    scheme: Literal["conserving", "naive"] = "conserving"
+    """The step of the fluctuation a. "naive" breaks its Gauss law and is there for comparison."""
+
+    @field_validator("dt")
+    @classmethod
+    def _moves(cls, dt: float) -> float:
+        if dt == 0:
+            raise ValueError("must not be zero")
+        return dt
+
+    @model_validator(mode="after")
+    def _geometry_is_complete(self) -> Self:
+        if self.geometry == "bjorken" and self.a_eta is None:
+            raise ValueError('geometry = "bjorken" needs a_eta, the spacing in rapidity')
+        if self.geometry == "static" and self.a_eta is not None:
+            raise ValueError('a_eta has no meaning in a static box. Remove it, or set geometry = "bjorken"')
+        # The limit of an expanding box depends on the start's time, and is checked once that is known.
+        if self.geometry == "static" and abs(self.dt) >= (limit := Static().largest_step(0.0)):
+            raise ValueError(f"dt = {self.dt} is unstable. Choose |dt| below {limit:.6g}")
+        return self
+
+    def build_geometry(self) -> Static | Bjorken:
+        return Static() if self.a_eta is None else Bjorken(self.a_eta)
+
+
+class OutputOptions(Options):
+    """Where results go, how often, and how long the run may take."""
+
+    directory: Path
+    """The directory of the results. Like every path, it is relative to where the command is started."""
+    measure_every: PositiveInt = 10
+    """Steps between measurements. The first and the last step are always measured."""
+    checkpoint_every: PositiveInt | None = None
+    """Steps between checkpoints. One is always written when the run ends or is stopped."""
+    checkpoint_minutes: PositiveFloat = 30.0
+    """The longest wall time between checkpoints."""
+    wall_minutes: PositiveFloat | None = None
+    """Stop with a checkpoint within this wall time. SLURM's time limit is obeyed without it."""
