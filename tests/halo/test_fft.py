@@ -91,6 +91,15 @@ def test_a_line_has_the_same_bits_wherever_it_stands_in_a_batch(dtype, length):
         assert same_bits(fft._along(transform, lines[36:], 1), together[36:])
 
 
+def test_no_line_is_left_to_scalar_code_that_may_round_differently():
+    def marks_leftovers(values, axis, **options):
+        count = values.size // values.shape[axis]
+        return values + (count % fft.BATCH != 0)
+
+    for shape in ((5, 3, 7), (4, 3, 4), (1, 3, 1)):
+        assert same_bits(fft._along(marks_leftovers, noise(shape), 1), noise(shape))
+
+
 @pytest.mark.parametrize(
     "shape", [(128, 128, 128), (256, 256, 1), (128, 128, 2), (63, 63, 63), (32, 32, 512)]
 )
