@@ -1,0 +1,39 @@
+"""Labels, units and users' names as the text of a figure."""
+
+import re
+
+from matplotlib.mathtext import MathTextParser
+
+from hpclat.quantity import Quantity
+
+
+def literal(text: str) -> str:
+    """A name that Matplotlib shows as it is. It would take dollars for TeX, and hide `_name` from legends."""
+    printable = "".join(letter if letter.isprintable() else "?" for letter in text)
+    return re.sub("^_", " _", printable.replace("$", r"\$"))
+
+
+def typeset(label: str) -> str:
+    """A declared label, with its TeX if Matplotlib can set that."""
+    try:
+        MathTextParser("path").parse(label)
+    except ValueError:
+        return literal(label)
+    return label
+
+
+def unit_text(unit: str) -> str:
+    """A unit such as "1/(g^2 a^4)", with raised powers, and single letters in italics."""
+
+    def symbol(match: re.Match[str]) -> str:
+        name = match[1] if len(match[1]) == 1 else rf"\mathrm{{{match[1]}}}"
+        return f"${name}^{{{match[2].strip('()')}}}$" if match[2] else f"${name}$"
+
+    if "$" in unit:
+        return typeset(unit)
+    return typeset(re.sub(r"([A-Za-z]+)(?:\^(-?[\d.]+|\([-\d./]+\)))?", symbol, unit))
+
+
+def axis_label(quantity: Quantity) -> str:
+    """As in "time $t$ [$a$]"."""
+    return typeset(quantity.label) + (f" [{unit_text(quantity.unit)}]" if quantity.unit else "")

@@ -1,0 +1,129 @@
+"""A run's measurements in memory, as plots and analyses receive them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpclat.quantity import Quantity
+
+STANDARD = "standard"
+"""The name and the kind of the group that every run has."""
+
+Conversions = Mapping[str, tuple[float, str]]
+"""For a declared unit, a factor and the unit that it leads to, as in {"a": (0.05, "fm/c")}."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """What one observable measured. `group[name]` is a dataset, an axis, "step" or "time".
+
+    Attributes
+    ----------
+    name, kind, options
+        Its name in the file, and the observable's table in the job.
+    job
+        The whole job, as plain data with the defaults filled in.
+    datasets
+        Arrays with a row for each entry of `step` and `time`.
+    axes
+        Constant arrays, such as momenta.
+    errors
+        The statistical errors of those datasets that have any, as in the average of an ensemble.
+    """
+
+    name: str
+    kind: str
+    options: Mapping[str, Any]
+    job: Mapping[str, Any]
+    step: NDArray[Any]
+    time: NDArray[Any]
+    datasets: Mapping[str, NDArray[Any]]
+    axes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    errors: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return {"step": self.step, "time": self.time, **self.axes, **self.datasets}[name]
+
+    def quantity(self, name: str) -> Quantity:
+        """The label and the unit of a dataset, an axis, a dimension or "time"."""
+        if name == "time" and name not in self.quantities:
+            expands = self.job.get("evolution", {}).get("geometry") == "bjorken"
+            return Quantity(r"proper time $\tau$" if expands else "time $t$", "a")
+        return self.quantities.get(name, Quantity(name))
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        """The names of a dataset's dimensions after the row. Undeclared ones are guessed, or numbered."""
+        shape, declared = self.datasets[name].shape[1:], self.quantity(name).dimensions
+        if len(declared) != len(shape):
+            declared = tuple(self._only_axis_of(length) for length in shape)
+        fitting = [
+            bool(each)
+            and each not in ("step", "time", *self.datasets, *declared[:place])
+            and self.coordinates(each, length).shape == (length,)
+            for place, (each, length) in enumerate(zip(declared, shape, strict=True))
+        ]
+        return tuple(each if fitting[k] else f"{name}_index{k}" for k, each in enumerate(declared))
+
+    def _only_axis_of(self, length: int) -> str:
+        names = [name for name, values in self.axes.items() if values.shape == (length,)]
+        return names[0] if len(names) == 1 else ""
+
+    def coordinates(self, dimension: str, length: int) -> NDArray[Any]:
+        """The values along a dimension: its axis, or else a count from 0."""
+        return self.axes.get(dimension, np.arange(length))
+
+    def converted(self, conversions: Conversions) -> "Group":
+        """The same in other units. What `conversions` does not name stays as it is."""
+        quantities = {name: self.quantity(name) for name in ("time", *self.axes, *self.datasets)}
+        changes = {name: conversions[q.unit] for name, q in quantities.items() if q.unit in conversions}
+
+        def scaled(arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+            return {name: v * changes[name][0] if name in changes else v for name, v in arrays.items()}
+
+        renamed = {name: replace(quantities[name], unit=unit) for name, (_, unit) in changes.items()}
+        return replace(
+            self,
+            time=scaled({"time": self.time})["time"],
+            datasets=scaled(self.datasets),
+            axes=scaled(self.axes),
+            errors=scaled(self.errors),
+            quantities={**self.quantities, **renamed},
+        )
+
+
+@dataclass(frozen=True)
+class Run:
+    """The measurements of a run so far, in lattice units.
+
+    Attributes
+    ----------
+    name
+        What tells it from the other runs in a figure.
+    path
+        The measurement file.
+    """
+
+    name: str
+    path: Path
+    job: Mapping[str, Any]
+    version: str
+    groups: Mapping[str, Group]
+
+    @property
+    def standard(self) -> Group:
+        """The energies and the Gauss laws, as in `run.standard["energy/electric"]`."""
+        return self.groups[STANDARD]
+
+    def converted(self, conversions: Conversions) -> "Run":
+        return replace(self, groups={name: each.converted(conversions) for name, each in self.groups.items()})
+
+
+def measured(runs: Iterable[Run], *kinds: str) -> list[tuple[Run, Group]]:
+    """Every group of these kinds that has a row, with its run."""
+    groups = ((run, group) for run in runs for group in run.groups.values())
+    return [(run, group) for run, group in groups if group.kind in kinds and len(group.step)]

@@ -1,0 +1,125 @@
+"""The look of every figure: sized for a journal page, and readable in grey. No pyplot and no display.
+
+Build a figure inside `with style():`, or in a function decorated with `@style()`, and write it with `save`.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+PANEL = (3.4, 2.6)
+"""Inches: one column of a two-column journal."""
+
+# Okabe and Ito's colours for colour-blind readers. Dashes and markers tell curves apart without them.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
+DASHES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 0.7)), (0, (6, 1.5, 2, 1.5)))
+MARKERS = "os^Dv<>p"
+
+THEORY: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "-", "zorder": 1}
+"""For `axes.plot` of an expectation or a fit."""
+
+# From dark to light, so the order survives in grey. The palest end would vanish on paper.
+SHADES = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.88, 256)))
+
+FEW_POINTS = 12
+
+_SETTINGS: dict[str, Any] = {
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=COLOURS, linestyle=DASHES),
+    "axes.titlesize": 9,
+    "errorbar.capsize": 1.5,
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 9,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 10,
+    "legend.edgecolor": "none",
+    "legend.fontsize": 8,
+    "legend.handlelength": 2.6,
+    "legend.labelspacing": 0.3,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "savefig.dpi": 200,
+    "xtick.direction": "in",
+    "xtick.labelsize": 9,
+    "xtick.top": True,
+    "ytick.direction": "in",
+    "ytick.labelsize": 9,
+    "ytick.right": True,
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Our settings in place of the user's, for as long as the block lasts."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        yield
+
+
+def panels(count: int = 1, columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, filled row by row."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(PANEL[0] * columns, PANEL[1] * rows))
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def look(index: int) -> dict[str, Any]:
+    """The colour and dashes of a panel's curve number `index`."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def curve(
+    axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike | None = None, index: int = 0, **options: Any
+) -> None:
+    """A line, with its error as a band. The `options` are those of `axes.plot`, such as `label`."""
+    marker = MARKERS[index % len(MARKERS)] if np.size(x) <= FEW_POINTS else None
+    (line,) = axes.plot(x, y, **{**look(index), "marker": marker, **options})
+    if error is not None:
+        low, high = np.subtract(y, error), np.add(y, error)
+        axes.fill_between(x, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+
+
+def points(
+    axes: Axes, x: ArrayLike, y: ArrayLike, error: ArrayLike | None = None, index: int = 0, **options: Any
+) -> None:
+    """Markers with error bars, filled and open in turn. The `options` are those of `axes.errorbar`."""
+    chosen = {**look(index), "linestyle": "none", "marker": MARKERS[index % len(MARKERS)], "elinewidth": 0.7}
+    axes.errorbar(x, y, error, **{**chosen, "markerfacecolor": "white" if index % 2 else None, **options})
+
+
+def shades(axes: Axes, values: ArrayLike, label: str) -> Sequence[Any]:
+    """A colour for each of many ordered curves, explained by a colour bar that this adds."""
+    numbers = np.asarray(values)
+    scale = ScalarMappable(Normalize(numbers.min(), numbers.max()), SHADES)
+    ticks = MaxNLocator(6, integer=numbers.dtype.kind in "iu")
+    axes.figure.colorbar(scale, ax=axes, label=label, ticks=ticks, pad=0.02)
+    return [tuple(colour) for colour in scale.to_rgba(numbers)]
+
+
+def legend(axes: Axes, **options: Any) -> None:
+    """A legend, if any curve has a label."""
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(**{"loc": "best", **options})
+
+
+@style()
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format of the path's suffix."""
+    figure.savefig(path)
