@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).resolve().parent
 
 def shipped(name: str) -> Path:
     """The folder "jobs" or "slurm": inside the package in a wheel, and beside it in a checkout."""
-    installed = PACKAGE / "data" / name
+    installed = PACKAGE / name
     return installed if installed.is_dir() else PACKAGE.parent / name
 
 

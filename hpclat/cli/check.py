@@ -22,9 +22,11 @@ def execute(arguments: argparse.Namespace) -> int:
 
     from hpclat.runs.job import load_job
     from hpclat.runs.memory import node_limit
-    from hpclat.runs.resources import MOST_STATE_FILES, Needs, disk_space, readable
+    from hpclat.runs.resources import MOST_STATE_FILES, Needs, disk_space
+    from hpclat.runs.wording import describe, readable, sides
 
     job = load_job(arguments.job, arguments.overrides)
+    job.check_files()
     lattice = job.lattice
     ranks = arguments.ranks or math.prod(lattice.ranks or ())
     needs = Needs.of(job, ranks)
@@ -32,11 +34,10 @@ def execute(arguments: argparse.Namespace) -> int:
     balance = math.prod(split.shape) / (ranks * math.prod(split.largest_block))
     rows = {
         "job": f"{arguments.job} is valid",
-        "lattice": f"{_sides(split.shape)}, {lattice.group}, {lattice.precision} precision, modes: {job.modes}",
-        "split": f"{_sides(split.ranks)} ranks, blocks of up to {_sides(split.largest_block)} sites, "
+        "lattice": f"{sides(split.shape)}, {describe(lattice.colours, lattice.precision, job.modes)}",
+        "split": f"{sides(split.ranks)} ranks, blocks of up to {sides(split.largest_block)} sites, "
         f"load balance {balance:.0%}",
-        "memory": f"{readable(needs.memory)} a rank ({readable(needs.fields)} of fields), "
-        f"{readable(ranks * needs.memory)} in all",
+        "memory": f"{readable(needs.memory)} a rank, {readable(ranks * needs.memory)} in all",
         "disk": f"{readable(needs.state_file)} a state file, {readable(disk)} with checkpoints, "
         f"in {job.output.directory}",
     }
@@ -51,7 +52,3 @@ def execute(arguments: argparse.Namespace) -> int:
     if space is not None and disk > space:
         print(f"note     that disk has only {readable(space)} of space")
     return 0
-
-
-def _sides(sides: tuple[int, int, int]) -> str:
-    return " x ".join(map(str, sides))

@@ -21,3 +21,8 @@ def positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} must be a number above zero, such as 1.5")
+
+
+def doublings(most: int) -> list[int]:
+    """1, 2, 4, ... and `most` itself."""
+    return [*(2**power for power in range((most - 1).bit_length())), most]

@@ -7,7 +7,21 @@
 # in a new network namespace, whose only interface is loopback; that also frees SLURM's fixed ports.
 set -euo pipefail
 
+PATH=$PATH:/usr/sbin:/sbin
+
+skip() {
+    echo "Skipping the SLURM tests: $1"
+    # CI sets this, so that a skip cannot pass for a success.
+    [[ -z ${HPCLAT_REQUIRE_SLURM-} ]]
+    exit
+}
+
 if [[ ${1-} != --inside ]]; then
+    for program in slurmctld slurmd sbatch munged ip unshare; do
+        command -v $program >/dev/null || skip "$program is not installed."
+    done
+    ((EUID == 0)) || skip "their private SLURM needs root."
+    unshare --net --uts true || skip "no network namespace can be made here."
     exec unshare --net --uts -- bash "$0" --inside "$@"
 fi
 shift
@@ -16,9 +30,12 @@ ip link set lo up
 ip address add 127.0.0.2/8 dev lo
 hostname localhost
 export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl=self,vader
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
 home=$(mktemp -d /tmp/hpclat-slurm.XXXXXX)
 chmod 755 "$home"
+# An enclosing allocation, and the user's defaults, belong to another cluster.
+unset "${!SLURM_@}" "${!SBATCH_@}" "${!SRUN_@}"
 export SLURM_CONF=$home/slurm.conf HPCLAT_TEST_SLURM=$home
 daemons=()
 

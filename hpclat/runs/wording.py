@@ -1,0 +1,19 @@
+"""Sizes and lattices in words."""
+
+from collections.abc import Iterable
+
+
+def readable(size: float) -> str:
+    """A number of bytes as in "1.5 GiB"."""
+    units = ("B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
+    power = min(max(int(size).bit_length() - 1, 0) // 10, len(units) - 1)
+    return f"{size / 1024**power:.{min(power, 1)}f} {units[power]}"
+
+
+def sides(lengths: Iterable[int]) -> str:
+    return " x ".join(map(str, lengths))
+
+
+def describe(colours: int, precision: str, modes: int) -> str:
+    """The fields of a run, as in "SU(2), double precision, 1 mode"."""
+    return f"SU({colours}), {precision} precision, {modes} mode{'' if modes == 1 else 's'}"

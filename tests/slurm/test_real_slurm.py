@@ -1,0 +1,194 @@
+"""The templates and the launch faults on a real SLURM, which with_slurm.sh starts: `make test-slurm`."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import psutil
+import pytest
+
+from hpclat.cli.main import main
+from hpclat.installation import executable, shipped
+from hpclat.studies.scaling.points import load_curves
+
+pytestmark = [
+    pytest.mark.slurm,
+    pytest.mark.skipif("HPCLAT_TEST_SLURM" not in os.environ, reason="needs SLURM: run `make test-slurm`"),
+]
+needs_open_mpi = pytest.mark.skipif(not shutil.which("mpirun.openmpi"), reason="Open MPI is not installed")
+
+OPEN_MPI = ["env", "MPI4PY_LIBMPI=libmpi.so.40"]
+RUN = [executable(), "run", "job.toml"]
+JOB = Path("job.toml")
+FINAL = "runs/quickstart/final.h5"
+
+
+def call(*command, check=True):
+    done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=300)
+    assert done.returncode == 0 or not check, done.stdout + done.stderr
+    return done
+
+
+def logs():
+    return "".join(path.read_text() for path in Path().glob("*.out"))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline, logs()
+        time.sleep(0.2)
+
+
+def submit(*options, held=False):
+    assert main(["slurm", str(JOB), "--output", "job.sh", "--time", "30", *options]) == 0
+    return call("sbatch", "--parsable", *["--hold"] * held, "job.sh").stdout.strip()
+
+
+def states(job):
+    return set(call("squeue", "--noheader", "--states=all", "--format=%T", f"--jobs={job}").stdout.split())
+
+
+def finish(job):
+    wait_for(lambda: not states(job) & {"PENDING", "RUNNING", "COMPLETING"})
+    assert states(job) == {"COMPLETED"}, logs()
+
+
+def set_key(name, value):
+    JOB.write_text(re.sub(f"(?m)^{name} = .*", f"{name} = {value}", JOB.read_text()))
+
+
+def assert_same_bits_as_one_plain_process(path, *overrides):
+    call(*RUN, "--overwrite", "--set", "output.directory=plain", *overrides)
+    with h5py.File(path) as batch, h5py.File("plain/final.h5") as plain:
+        for name in ("U", "E", "a", "e"):
+            assert batch[name][()].tobytes() == plain[name][()].tobytes()
+
+
+@pytest.fixture(autouse=True)
+def _job_in_an_awkward_directory(tmp_path, monkeypatch):
+    folder = tmp_path / "it's a $HOME #1"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    shutil.copy(shipped("jobs") / "quickstart.toml", JOB)
+    set_key("shape", 8)
+    set_key("steps", 20)
+    yield
+    call("scontrol", "update", "PartitionName=test", "State=UP")
+    call("scancel", "--me")
+
+
+def test_the_cluster_is_reachable_on_loopback_only():
+    assert {name for name, interface in psutil.net_if_stats().items() if interface.isup} == {"lo"}
+    listening = [socket for socket in psutil.net_connections() if socket.status == psutil.CONN_LISTEN]
+    assert {socket.laddr.ip for socket in listening} == {"127.0.0.1"}
+
+
+def test_a_single_run_on_two_tasks_gives_the_bits_of_one_process():
+    finish(submit("--tasks", "2"))
+    assert "2 ranks" in logs()
+    assert_same_bits_as_one_plain_process(FINAL)
+
+
+def test_a_long_run_is_warned_requeues_itself_and_resumes_to_the_same_bits():
+    # A tiny dt keeps the fluctuation finite for however many steps pass until the warning.
+    for name, value in (("steps", 10**9), ("measure_every", 1000), ("dt", 1e-5)):
+        set_key(name, value)
+    job = submit("--template", "requeue", "--tasks", "2", "--warning", "1200")
+    wait_for(Path("runs/quickstart/measurements.h5").exists)
+
+    # Bring the limit so near that SLURM itself sends the warning, and keep the requeued job waiting.
+    call("scontrol", "update", "PartitionName=test", "State=DOWN")
+    call("scontrol", "update", f"JobId={job}", "TimeLimit=20")
+    wait_for(lambda: states(job) == {"PENDING"})
+    assert "SIGUSR1" in logs()
+    assert not Path(FINAL).exists()
+
+    with h5py.File("runs/quickstart/measurements.h5") as measurements:
+        steps = int(measurements["step"][-1]) + 2500
+    set_key("steps", steps)
+    call("scontrol", "update", f"JobId={job}", "TimeLimit=30")
+    call("scontrol", "update", "PartitionName=test", "State=UP")
+    finish(job)
+
+    assert "Restarts=1" in call("scontrol", "show", "job", job).stdout
+    assert "resum" in logs().lower()
+    with h5py.File("runs/quickstart/measurements.h5") as measurements:
+        np.testing.assert_array_equal(measurements["step"], [*range(0, steps, 1000), steps])
+    assert_same_bits_as_one_plain_process(FINAL)
+
+
+def test_a_cancelled_run_leaves_a_checkpoint_and_is_not_requeued():
+    set_key("steps", 10**9)
+    set_key("dt", 1e-5)
+    job = submit("--template", "requeue", "--tasks", "2")
+    wait_for(Path("runs/quickstart/measurements.h5").exists)
+    call("scancel", job)
+    wait_for(lambda: states(job) == {"CANCELLED"})
+    assert list(Path("runs/quickstart").glob("checkpoint*.h5"))
+    assert "Requeueing" not in logs()
+
+
+def test_each_member_of_an_array_runs_its_own_seed():
+    finish(submit("--template", "ensemble", "--members", "2"))
+    assert sorted(path.name for path in Path("runs/quickstart").iterdir()) == ["seed-1", "seed-2"]
+    assert_same_bits_as_one_plain_process("runs/quickstart/seed-2/final.h5", "seed=2")
+
+
+def test_a_scaling_series_ends_in_a_table_and_a_plot():
+    job = submit("--template", "weak", "--tasks", "2")
+    finish(job)
+    (curve,) = load_curves(Path("scaling")).values()
+    assert [point.ranks for point in curve] == [1, 2]
+    assert "efficiency" in logs()
+    assert Path(f"scaling/weak-{job}/scaling.png").exists()
+
+
+def test_sbatch_reads_an_awkward_account_as_it_was_given():
+    account = "a \"b\" 'c' \\d #e $f --nodes=9"
+    job = submit("--account", account, held=True)
+    assert call("squeue", "--noheader", "--format=%a|%D", f"--jobs={job}").stdout == f"{account}|1\n"
+
+
+@pytest.mark.parametrize(
+    ("launcher", "cure"),
+    [
+        (["srun", "--mpi=none"], "--mpi=pmi2"),
+        (["srun", "--mpi=pmix"], "--mpi=pmi2"),
+        pytest.param([*OPEN_MPI, "srun", "--mpi=pmi2"], "--mpi=pmix", marks=needs_open_mpi),
+        pytest.param(["mpirun.openmpi", "--oversubscribe"], "came with MPICH", marks=needs_open_mpi),
+    ],
+)
+def test_a_foreign_launcher_is_refused_once_and_before_anything_is_written(launcher, cure):
+    done = call(*launcher, "-n", "2", *RUN, check=False)
+    assert done.returncode == 2
+    assert done.stderr.count(cure) == 1
+    assert "MPI_Init" not in done.stderr
+    assert list(Path().iterdir()) == [JOB]
+
+
+@pytest.mark.parametrize(
+    "launcher",
+    [
+        ["salloc", "-n", "2"],
+        ["srun", "--mpi=pmix", "-n", "1"],
+        pytest.param([*OPEN_MPI, "srun", "--mpi=none", "-n", "1"], marks=needs_open_mpi),
+        pytest.param([*OPEN_MPI, "srun", "--mpi=pmix", "-n", "2"], marks=needs_open_mpi),
+    ],
+)
+def test_one_plain_process_works_in_an_allocation_and_so_does_open_mpi_with_pmix(launcher):
+    call(*launcher, *RUN)
+    assert Path(FINAL).exists()
+
+
+def test_a_job_beyond_its_grant_of_memory_is_refused():
+    done = call(
+        "srun", "--mpi=pmi2", "-n", "2", "--mem=1000", *RUN, "--set", "lattice.shape=128", check=False
+    )
+    assert done.returncode == 2
+    assert done.stderr.count("1000.0 MiB that SLURM grants") == 1
