@@ -4,5 +4,10 @@ To add one, write its class in a file of its own and list it here. Its job-file 
 """
 
 from hpclat.observables.base import Observable
+from hpclat.observables.modes import ModeNorms
+from hpclat.observables.pressure import Pressure
 
-OBSERVABLES: tuple[type[Observable], ...] = ()
+OBSERVABLES: tuple[type[Observable], ...] = (
+    Pressure,
+    ModeNorms,
+)

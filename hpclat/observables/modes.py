@@ -1,0 +1,59 @@
+"""The size of each fluctuation."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from hpclat.fields.arguments import Sums
+from hpclat.fields.modes import log_scale
+from hpclat.fields.state import State
+from hpclat.kernels import AXES, Adjoint, Links, energy
+from hpclat.kernels.variation import magnetic_variations
+from hpclat.observables.base import Measurement, Observable
+from hpclat.observables.pressure import DENSITY, density_weights
+from hpclat.quantity import Quantity
+from hpclat.simd.lanes import Real
+from hpclat.simd.views import Site, SumView, each_mode
+
+
+def _norms(
+    x: Site, U: Links, a: Adjoint, e: Adjoint, alpha: Sequence[Real], beta: Sequence[Real], sums: SumView
+) -> None:
+    for a_mode, e_mode, of_mode in each_mode(a, e, sums):
+        of_mode.add(sum(alpha[i] * energy.electric(x, e_mode, i) for i in AXES), 0)
+        norm: Real = 0.0
+        potential: Real = 0.0
+        for k in AXES:
+            b, second_order = magnetic_variations(x, U, a_mode, k)
+            norm, potential = norm + beta[k] * b.dot(b) / 2, potential + beta[k] * second_order
+        of_mode.add(norm, 1)
+        of_mode.add(potential, 2)
+
+
+class ModeNorms(Observable):
+    """Each mode's squared electric and magnetic norms and its second-order energy, which give its growth rate."""
+
+    kind: Literal["modes"] = "modes"
+    fit_from: float | None = None
+    """The time from which growth rates are fitted. The default is half-way through the measurements."""
+    fit_until: float | None = None
+    """The time up to which they are fitted. The default is the end."""
+
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        return {
+            "electric": Quantity(r"electric norm $\mathrm{Tr}\,e^2$", DENSITY, ("mode",)),
+            "magnetic": Quantity(r"magnetic norm $\mathrm{Tr}\,b^2$", DENSITY, ("mode",)),
+            "energy": Quantity("second-order energy", DENSITY, ("mode",)),
+            "log_scale": Quantity("logarithm of the factor divided out", dimensions=("mode",)),
+        }
+
+    def measure(self, state: State) -> Measurement:
+        """Densities of the fields as stored. Times exp(2 log_scale), they are those without any rescaling."""
+        now, sums = state.equal_time(), Sums(3, state.modes)
+        now.lattice.launch(_norms, now.U, now.a, now.e, *density_weights(now), sums)
+        electric, magnetic, potential = sums.totals.T / now.lattice.grid.volume
+        return {
+            "electric": electric,
+            "magnetic": magnetic,
+            "energy": electric + potential,
+            "log_scale": log_scale(state),
+        }

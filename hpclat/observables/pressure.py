@@ -1,0 +1,62 @@
+"""The diagonal of the energy-momentum tensor, and the field components that make it."""
+
+from typing import Literal
+
+import numpy as np
+
+from hpclat.fields.arguments import Sums
+from hpclat.fields.geometry import Bjorken, Weights
+from hpclat.fields.state import State
+from hpclat.kernels import AXES, Adjoint, Links, energy
+from hpclat.observables.base import Measurement, Observable
+from hpclat.quantity import Quantity
+from hpclat.simd.views import Site, SumView
+
+DENSITY = "1/(g^2 a^4)"
+
+
+def density_weights(state: State) -> tuple[Weights, Weights]:
+    """The weights alpha and beta for the energy per physical volume, which in the Bjorken box is H / tau."""
+    geometry, time = state.geometry, state.time
+    if not isinstance(geometry, Bjorken):
+        return geometry.alpha(time), geometry.beta(time)
+    if time == 0:  # Only the longitudinal fields are there, and their weights do not depend on the time.
+        return (0.0, 0.0, geometry.alpha(1.0)[2]), (0.0, 0.0, geometry.beta(1.0)[2])
+    alpha, beta = ((x / time, y / time, z / time) for x, y, z in (geometry.alpha(time), geometry.beta(time)))
+    return alpha, beta
+
+
+def _components(x: Site, U: Links, E: Adjoint, sums: SumView) -> None:
+    for i in AXES:
+        sums.add(energy.electric(x, E, i), i)
+        sums.add(energy.magnetic(x, U, i), 3 + i)
+
+
+class Pressure(Observable):
+    """The electric and magnetic energy densities by direction, their sum, and the pressures across and along z."""
+
+    kind: Literal["pressure"] = "pressure"
+
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        return {
+            "electric": Quantity("electric energy density", DENSITY, ("direction",)),
+            "magnetic": Quantity("magnetic energy density", DENSITY, ("direction",)),
+            "energy_density": Quantity(r"energy density $\epsilon$", DENSITY),
+            "transverse_pressure": Quantity("transverse pressure $P_T$", DENSITY),
+            "longitudinal_pressure": Quantity("longitudinal pressure $P_L$", DENSITY),
+        }
+
+    def measure(self, state: State) -> Measurement:
+        now, sums = state.equal_time(), Sums(6)
+        now.lattice.launch(_components, now.U, now.E, sums)
+        electric, magnetic = (
+            sums.totals.reshape(2, 3) * np.array(density_weights(now)) / now.lattice.grid.volume
+        )
+        x, y, z = (electric + magnetic).tolist()
+        return {
+            "electric": electric,
+            "magnetic": magnetic,
+            "energy_density": x + y + z,
+            "transverse_pressure": z,
+            "longitudinal_pressure": x + y - z,
+        }
