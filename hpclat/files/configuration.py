@@ -1,5 +1,6 @@
 """Start from one time slice of another code's four-dimensional gauge configuration."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
@@ -9,15 +10,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from hpclat.errors import InputError
-from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
 from hpclat.files import ildg, nersc
+from hpclat.files.checks import distance_from_group
 from hpclat.files.gauge_file import Layout, Unreadable, opened, read_block, verify_checksum
+from hpclat.files.shared import on_first_rank
 from hpclat.starts.base import Background
 
-# Links this close to the group are taken as they are; those beyond TOLERANCE are refused. Between the
-# two lies the rounding of 32-bit arithmetic, which files of 64 bits often carry as well.
-ROUNDING = 1e-14
+# Rounding in 32-bit arithmetic, which files of 64 bits often carry as well, stays below this.
 TOLERANCE = 1e-5
 
 
@@ -32,15 +32,9 @@ class ConfigurationBackground(Background):
 
     def apply(self, state: State, seed: int) -> None:
         """Collective."""
-        lattice, path = state.lattice, self.path.expanduser()
+        lattice, path = state.lattice, self.path
         world, grid = lattice.world, lattice.grid
-        layout = None
-        with world.together():
-            if world.rank == 0:
-                layout = read_layout(path)
-                self._require_match(layout, lattice)
-        layout = world.broadcast(layout)
-        assert layout is not None
+        layout = on_first_rank(world, lambda: self.matching_layout(lattice.shape, lattice.colours))
         verify_checksum(path, layout, world)
 
         x0, y0, z0 = grid.start
@@ -50,23 +44,26 @@ class ConfigurationBackground(Background):
                     links = _in_group(rows, direction, (x0 + x, y0, z0, self.time_slice))
                     state.U.write(links[None], direction, planes=slice(x, x + 1))
 
-    def _require_match(self, layout: Layout, lattice: Lattice) -> None:
+    def matching_layout(self, lattice_shape: Sequence[int], colours: int) -> Layout:
+        """The file's layout, if it fits such a lattice. Reads little more than the header; needs no MPI."""
+        layout = read_layout(self.path)
         *shape, slices = layout.shape
         name = f"the configuration {self.path}"
-        if layout.colours != lattice.colours:
+        if layout.colours != colours:
             raise InputError(
-                f"{name} holds SU({layout.colours}) links, but the lattice has SU({lattice.colours}). "
+                f"{name} holds SU({layout.colours}) links, but the lattice has SU({colours}). "
                 f'Set lattice.group = "SU({layout.colours})"'
             )
-        if shape != list(lattice.shape):
+        if shape != list(lattice_shape):
             raise InputError(
-                f"{name} has {shape} sites in a time slice, but the lattice has {list(lattice.shape)}. "
+                f"{name} has {shape} sites in a time slice, but the lattice has {list(lattice_shape)}. "
                 f"Set lattice.shape = {shape}"
             )
         if self.time_slice >= slices:
             raise InputError(
                 f"{name} has no slice {self.time_slice}. Set background.time_slice from 0 to {slices - 1}"
             )
+        return layout
 
 
 def read_layout(path: Path) -> Layout:
@@ -99,7 +96,7 @@ def _with_byte_order(file: BinaryIO, layout: Layout) -> Layout:
 def _in_group(rows: NDArray[Any], direction: int, corner: tuple[int, ...]) -> NDArray[np.complex128]:
     """SU(N) matrices from the stored rows of a (y, z) plane of links, whose first site is `corner`."""
     links = _completed(rows)
-    distance = _distance_from_group(links)
+    distance = distance_from_group(links)
     if distance.max() > TOLERANCE:
         y, z = np.unravel_index(distance.argmax(), distance.shape)
         site = np.add(corner, (0, int(y), int(z), 0)).tolist()
@@ -108,9 +105,7 @@ def _in_group(rows: NDArray[Any], direction: int, corner: tuple[int, ...]) -> ND
             f"{site} is off by {distance.max():.1e}, and rounding explains {TOLERANCE:.0e} at most. "
             "Check the header's byte order, or write the file again with unitary links"
         )
-    rounded = distance > ROUNDING
-    links[rounded] = _projected(links[rounded])
-    return links
+    return _projected(links)
 
 
 def _completed(rows: NDArray[Any]) -> NDArray[np.complex128]:
@@ -126,22 +121,12 @@ def _completed(rows: NDArray[Any]) -> NDArray[np.complex128]:
     return links
 
 
-def _excess(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """U^dag U - 1."""
-    return links.conj().swapaxes(-1, -2) @ links - np.eye(links.shape[-1])
-
-
-def _distance_from_group(links: NDArray[np.complex128]) -> NDArray[np.float64]:
-    """For each link, the largest of |det U - 1| and the entries of |U^dag U - 1|; infinite for NaN."""
-    with np.errstate(all="ignore"):
-        distance = np.maximum(np.abs(_excess(links)).max(axis=(-2, -1)), np.abs(np.linalg.det(links) - 1))
-    return np.where(np.isnan(distance), np.inf, distance)
-
-
 def _projected(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """The nearest SU(N) matrices. Each Newton step squares the distance: two take TOLERANCE to rounding."""
     colours = links.shape[-1]
+    one = np.eye(colours)
     for _ in range(2):
+        excess = links.conj().swapaxes(-1, -2) @ links - one
         phase = np.linalg.det(links).imag[..., None, None] / colours
-        links = links - links @ (_excess(links) / 2 + 1j * phase * np.eye(colours))
+        links = links - links @ (excess / 2 + 1j * phase * one)
     return links
