@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from hpclat.errors import InputError as InputError
     from hpclat.errors import RunError as RunError
     from hpclat.observables.base import Observable as Observable
+    from hpclat.quantity import Quantity as Quantity
+    from hpclat.results.labelled import load_results as load_results
     from hpclat.runs.job import Job as Job
     from hpclat.runs.job import load_job as load_job
     from hpclat.runs.loop import run as run
@@ -25,9 +27,11 @@ _MODULES = {
     "InputError": "errors",
     "Job": "runs.job",
     "Observable": "observables.base",
+    "Quantity": "quantity",
     "RunError": "errors",
     "Simulation": "simulation",
     "load_job": "runs.job",
+    "load_results": "results.labelled",
     "run": "runs.loop",
 }
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpclat.quantity import Quantity
+from hpclat.runs.physics import flatten
 
 STANDARD = "standard"
 """The name and the kind of the group that every run has."""
@@ -49,21 +50,26 @@ class Group:
     def __getitem__(self, name: str) -> NDArray[Any]:
         return {"step": self.step, "time": self.time, **self.axes, **self.datasets}[name]
 
+    @property
+    def expands(self) -> bool:
+        """Whether the geometry is Bjorken's."""
+        return flatten(self.job).get("evolution.geometry") == "bjorken"
+
     def quantity(self, name: str) -> Quantity:
         """The label and the unit of a dataset, an axis, a dimension or "time"."""
         if name == "time" and name not in self.quantities:
-            expands = self.job.get("evolution", {}).get("geometry") == "bjorken"
-            return Quantity(r"proper time $\tau$" if expands else "time $t$", "a")
+            return Quantity(r"proper time $\tau$" if self.expands else "time $t$", "a")
         return self.quantities.get(name, Quantity(name))
 
     def dimensions(self, name: str) -> tuple[str, ...]:
-        """The names of a dataset's dimensions after the row. Undeclared ones are guessed, or numbered."""
-        shape, declared = self.datasets[name].shape[1:], self.quantity(name).dimensions
+        """The dimensions of an axis, or of one row of a dataset. Undeclared ones are guessed, or numbered."""
+        shape = self.datasets[name].shape[1:] if name in self.datasets else self.axes[name].shape
+        declared = self.quantity(name).dimensions
         if len(declared) != len(shape):
-            declared = tuple(self._only_axis_of(length) for length in shape)
+            is_dimension = name not in self.datasets and len(shape) == 1
+            declared = (name,) if is_dimension else tuple(map(self._only_axis_of, shape))
         fitting = [
-            bool(each)
-            and each not in ("step", "time", *self.datasets, *declared[:place])
+            each not in ("", "step", "time", *self.datasets, *declared[:place])
             and self.coordinates(each, length).shape == (length,)
             for place, (each, length) in enumerate(zip(declared, shape, strict=True))
         ]
@@ -106,6 +112,10 @@ class Run:
         What tells it from the other runs in a figure.
     path
         The measurement file.
+    status
+        "running", "stopped", "failed" or "finished", when the file was last written.
+    members
+        The number of runs in an average, and None for a single run.
     """
 
     name: str
@@ -113,6 +123,8 @@ class Run:
     job: Mapping[str, Any]
     version: str
     groups: Mapping[str, Group]
+    status: str = "finished"
+    members: int | None = None
 
     @property
     def standard(self) -> Group:

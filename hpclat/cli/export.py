@@ -1,0 +1,65 @@
+"""Write measurements as CSV, or the energy density of a state as VTK for ParaView.
+
+example:
+  hpclat export runs/quickstart
+  hpclat export runs/quickstart/final.h5
+
+The first writes runs/quickstart/csv/*.csv, and the second runs/quickstart/final.vti.
+Both are in lattice units. This needs no MPI, and is safe while the run goes on.
+"""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", metavar="PATH", help="a run's directory, a measurement file or a state file")
+    parser.add_argument("--output", metavar="PLACE", help="the directory for the CSV files, or the .vti file")
+    parser.add_argument("--overwrite", action="store_true", help="replace any file that is in the way")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from hpclat.results.reading import expanded, is_state_file
+
+    source, output = expanded(arguments.path), expanded(arguments.output) if arguments.output else None
+    (_export_fields if is_state_file(source) else _export_tables)(source, output, arguments.overwrite)
+    return 0
+
+
+def _export_tables(source: Path, output: Path | None, overwrite: bool) -> None:
+    from hpclat.errors import InputError
+    from hpclat.results.destination import beside, write_files
+    from hpclat.results.reading import read_run
+    from hpclat.results.tables import sheets
+
+    if output is not None and output.suffix.lower() in (".csv", ".vti") and not output.is_dir():
+        raise InputError(
+            f"--output {output}: measurements become several CSV files, so give a directory. "
+            "For a .vti file, export a state file such as final.h5"
+        )
+    run = read_run(source)
+    files = [(sheet.name, sheet.write) for group in run.groups.values() for sheet in sheets(group)]
+    if not files:
+        raise InputError(f"{run.path} holds no rows yet. Try again when the run has measured something")
+    for path in write_files(output or beside(run, "csv"), files, ".csv", [run], overwrite):
+        print(path, flush=True)
+
+
+def _export_fields(source: Path, output: Path | None, overwrite: bool) -> None:
+    from hpclat.errors import InputError
+    from hpclat.results.destination import prepare, replacing
+
+    target = output or source.with_suffix(".vti")
+    if target.is_dir():
+        target /= f"{source.stem}.vti"
+    if target.suffix != ".vti":
+        raise InputError(f"--output {target}: give a name that ends in .vti, or a directory that exists")
+    if target.exists() and (target.samefile(source) or not overwrite):
+        raise InputError(f"{target} exists. Choose another --output, or add --overwrite to replace it")
+    prepare(target.parent)
+
+    from hpclat.results.density import export_density
+
+    with replacing(target) as draft:
+        export_density(source, draft)
+    print(target)

@@ -1,0 +1,80 @@
+"""Measurements as CSV: one line for each time and index, one column for each quantity."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpclat.results.reading import ERROR
+from hpclat.results.run import Group
+
+LINES_AT_ONCE = 2**14
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Columns by their headings, as arrays of one shape. Each element makes a line."""
+
+    name: str
+    columns: Mapping[str, NDArray[Any]]
+
+    def write(self, path: Path) -> None:
+        """Numbers get the fewest digits that restore them exactly."""
+        with path.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(map(_as_text, self.columns))
+            for first in range(0, next(iter(self.columns.values())).size, LINES_AT_ONCE):
+                parts = (column.flat[first : first + LINES_AT_ONCE] for column in self.columns.values())
+                cells = (map(_as_text, part) if part.dtype.kind == "U" else part.tolist() for part in parts)
+                writer.writerows(zip(*cells, strict=True))
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run some texts as formulas."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def _sheet(group: Group, sizes: Mapping[str, int], names: list[str]) -> Sheet:
+    """The datasets or axes `names`, after all that labels their dimensions."""
+    columns: dict[str, NDArray[Any]] = {}
+
+    def add(name: str, dimensions: tuple[str, ...], values: NDArray[Any], ending: str = "") -> None:
+        ordered = values.transpose(np.argsort([list(sizes).index(each) for each in dimensions]))
+        shaped = ordered.reshape([size if each in dimensions else 1 for each, size in sizes.items()])
+        unit = group.quantity(name).unit
+        parts = {".real": shaped.real, ".imag": shaped.imag} if values.dtype.kind == "c" else {"": shaped}
+        for part, numbers in parts.items():
+            heading = name + ending + part + (f" [{unit}]" if unit else "")
+            columns[heading] = np.broadcast_to(numbers, tuple(sizes.values()))
+
+    for dimension, size in sizes.items():
+        for name in ("step", "time") if dimension == "time" else ():
+            add(name, ("time",), group[name])
+        if dimension != "time":
+            add(dimension, (dimension,), group.coordinates(dimension, size))
+    for name, axis in group.axes.items():
+        if set(zip(group.dimensions(name), axis.shape, strict=True)) <= set(sizes.items()):
+            add(name, group.dimensions(name), axis)
+    for name in names:
+        add(name, tuple(sizes), group.datasets[name])
+        if name in group.errors:
+            add(name, tuple(sizes), group.errors[name], ERROR)
+    return Sheet("-".join([group.name, *(each for each in sizes if each != "time")]), columns)
+
+
+def sheets(group: Group) -> Iterator[Sheet]:
+    """A sheet for each set of dimensions among the datasets, and one for axes that fit in none of those."""
+    layouts: dict[tuple[tuple[str, int], ...], list[str]] = defaultdict(list)
+    for name, values in group.datasets.items():
+        if values.size:
+            layouts[tuple(zip(("time", *group.dimensions(name)), values.shape, strict=True))].append(name)
+    for name, axis in group.axes.items():
+        layout = tuple(zip(group.dimensions(name), axis.shape, strict=True))
+        if not any(set(layout) <= set(other) for other in layouts):
+            layouts[layout] = []
+    return (_sheet(group, dict(layout), names) for layout, names in layouts.items())
