@@ -10,6 +10,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, SerializeAsAny, model_validator
 
+from hpclat.files.configuration import ConfigurationBackground
+from hpclat.files.header import read_header
 from hpclat.files.starts import FileBackground, FileFluctuations
 from hpclat.observables import OBSERVABLES
 from hpclat.observables.base import Observable
@@ -23,7 +25,7 @@ from hpclat.starts.base import Background, Fluctuations, Operation
 
 # The classes among which a table's `kind` chooses.
 KINDS: dict[type[Options], tuple[type[Options], ...]] = {
-    Background: (*BACKGROUNDS, FileBackground),
+    Background: (*BACKGROUNDS, FileBackground, ConfigurationBackground),
     Fluctuations: (*FLUCTUATIONS, FileFluctuations),
     Observable: tuple(OBSERVABLES),
     Operation: tuple(OPERATIONS),
@@ -63,6 +65,15 @@ class Job(Options):
     def modes(self) -> int:
         """The number of fluctuations, once they are switched on."""
         return 0 if self.fluctuations is None else self.fluctuations.count
+
+    def check_files(self) -> None:
+        """Refuse start files that are missing or belong to another lattice, from their headers alone."""
+        for start in (self.background, self.fluctuations):
+            if isinstance(start, FileBackground | FileFluctuations):
+                header = read_header(start.path)
+                header.require(start.path, self.lattice.shape, self.lattice.colours, self.evolution.a_eta)
+                if isinstance(start, FileFluctuations):
+                    start.require_modes(header)
 
     def record(self, defaults: bool = True) -> dict[str, Any]:
         """The job as plain data, as every output file stores it."""

@@ -125,6 +125,12 @@ class Checker:
         classes = {kind_of(model): model for model in self.kinds[base]}
         kind = self._value(Literal[tuple(classes)], table.get("kind"), (*key, "kind"))
         if isinstance(kind, str) and kind in classes:
+            if dotted((*key, "kind")) in self.file.overridden:
+                # The file's keys were written for another kind, and the command line cannot remove them.
+                known, given = classes[kind].model_fields, self.file.overridden
+                table = {
+                    name: table[name] for name in table if name in known or dotted((*key, name)) in given
+                }
             return self._table(classes[kind], table | {"kind": kind}, key)
         if kind is None:
             self.complaints[key] = f"{dotted(key)}.kind is missing. {_suggest('', classes)}"

@@ -1,0 +1,32 @@
+"""File work that one rank does on behalf of all."""
+
+import sys
+from collections.abc import Callable
+from typing import TypeVar
+
+from halo.world import World
+from hpclat.errors import CollectiveError
+
+T = TypeVar("T")
+
+
+def on_first_rank(world: World, action: Callable[[], T]) -> T:
+    """Do `action` on rank 0, and give its result or its `CollectiveError` to all. Collective."""
+    results: list[T] = []
+    error = None
+    if world.rank == 0:
+        try:
+            results.append(action())
+        except CollectiveError as caught:
+            error = caught
+    if world.size > 1:
+        results, error = world.broadcast((results, error))
+    if error is not None:
+        raise error
+    return results[0]
+
+
+def warn(world: World, message: str) -> None:
+    """Print a warning from rank 0."""
+    if world.rank == 0:
+        print(f"hpclat: warning: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,112 @@
+"""The output directory of a run: its files, and who may write them."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from halo.world import World
+from hpclat.errors import InputError
+from hpclat.files.hdf5 import write_failure
+from hpclat.files.logbook import supplements
+from hpclat.files.shared import on_first_rank
+from hpclat.runs.lock import DirectoryLock
+
+T = TypeVar("T")
+
+KEPT_CHECKPOINTS = 2
+
+
+def checkpoints_in(directory: Path) -> list[Path]:
+    """The checkpoints, newest first. Not collective."""
+    names = (re.fullmatch(r"checkpoint-(\d+)\.h5", path.name) for path in directory.iterdir())
+    return [directory / name for _, name in sorted(((int(m[1]), m[0]) for m in names if m), reverse=True)]
+
+
+class RunDirectory:
+    """Rank 0 looks at the files and changes them, and tells the others. So the methods are collective."""
+
+    def __init__(self, path: Path, world: World) -> None:
+        self.path, self.world = path, world
+        self.measurements = path / "measurements.h5"
+        self.final = path / "final.h5"
+        self._lock: DirectoryLock | None = None
+        self._made: list[Path] = []
+
+    def checkpoint(self, step: int) -> Path:
+        return self.path / f"checkpoint-{step:09}.h5"
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Create the directory and keep other runs out. A run that wrote nothing leaves nothing."""
+        try:
+            on_first_rank(self.world, self._claim)
+            yield
+        finally:
+            if self._lock is not None:
+                self._lock.release()
+            for made in self._made:
+                with suppress(OSError):
+                    made.rmdir()
+
+    def verify(self) -> None:
+        """Raise `RunError` on rank 0 if another run has taken the directory over. Not collective."""
+        if self._lock is not None:
+            self._lock.verify()
+
+    def act(self, action: Callable[[], T]) -> T:
+        """Do some file work on rank 0, provided that the directory is still ours."""
+
+        def guarded() -> T:
+            self.verify()
+            try:
+                return action()
+            except OSError as error:
+                raise write_failure(self.path, error) from None
+
+        return on_first_rank(self.world, guarded)
+
+    def states(self) -> list[Path]:
+        """The files from which a run could go on, best first."""
+        return self.act(self._states)
+
+    def results(self) -> list[Path]:
+        """All that an earlier run has left."""
+        return self.act(self._results)
+
+    def clear(self) -> None:
+        self.act(lambda: _remove([*self._results(), *supplements(self.measurements)]))
+
+    def drop_old_checkpoints(self) -> None:
+        self.act(lambda: _remove(checkpoints_in(self.path)[KEPT_CHECKPOINTS:]))
+
+    def set_aside(self, damaged: list[Path]) -> None:
+        """Rename damaged files, so that they never count as the checkpoints to keep."""
+        self.act(lambda: [path.replace(path.with_suffix(".damaged")) for path in damaged])
+
+    def _states(self) -> list[Path]:
+        return [*checkpoints_in(self.path), *filter(Path.exists, [self.final])]
+
+    def _results(self) -> list[Path]:
+        # Removed in this order, what a kill leaves behind is still a run that can be resumed.
+        return [*reversed(self._states()), *filter(Path.exists, [self.measurements])]
+
+    def _claim(self) -> None:
+        try:
+            # Parents stay, because the runs of an ensemble share them.
+            self._made = [] if self.path.exists() else [self.path]
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock = DirectoryLock(self.path)
+            for name in ("checkpoint-*", "final", "measurements", ".measurements-*"):
+                _remove(list(self.path.glob(f".{name}.h5.partial")))
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(
+                f"cannot write to output.directory = {self.path.absolute()}: {cause}. Choose another"
+            ) from None
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,192 @@
+"""Running a job from its start or its checkpoint to its end."""
+
+import os
+import time
+from contextlib import closing
+from pathlib import Path
+
+from halo.world import world
+from hpclat.errors import InputError, RunError
+from hpclat.files.shared import on_first_rank, warn
+from hpclat.files.state import save_state
+from hpclat.runs.clock import Clock
+from hpclat.runs.directory import RunDirectory
+from hpclat.runs.job import Job, load_job
+from hpclat.runs.pacing import Pacer
+from hpclat.runs.progress import Outcome, Progress, announce, say
+from hpclat.runs.recorder import Recorder
+from hpclat.runs.resources import Needs, refuse_if_too_large
+from hpclat.runs.resume import resumed
+from hpclat.runs.signals import caught_signals
+from hpclat.simulation import Simulation
+
+# The most steps between two checks that the fields are finite. A check costs a fraction of a step.
+FINITE_EVERY = 50
+
+
+def run(
+    job: Job | str | os.PathLike[str], *, resume: bool = False, overwrite: bool = False, quiet: bool = False
+) -> Outcome:
+    """Run a job or a job file, as `hpclat run` does. Collective.
+
+    Parameters
+    ----------
+    resume
+        Go on from the newest checkpoint in the job's directory, or start if there is none.
+    overwrite
+        Replace the results in that directory. With neither, a directory with results is refused.
+    quiet
+        Print no progress and no summary.
+    """
+    if resume and overwrite:
+        raise InputError("resume and overwrite exclude each other. Choose one")
+    ranks = world()
+    checked = job if isinstance(job, Job) else on_first_rank(ranks, lambda: load_job(job))
+    directory = RunDirectory(checked.output.directory, ranks)
+    with caught_signals() as signals:
+        pacer = Pacer(checked.output, ranks, signals)
+        refuse_if_too_large(checked, ranks)
+        with directory.claimed():
+            if not (resume or overwrite) and directory.results():
+                raise InputError(
+                    f"{directory.path} already holds results. Add --resume to go on with them or "
+                    "--overwrite to replace them, or choose another output.directory"
+                )
+            return _begin(checked, directory, pacer, resume, silent=quiet or ranks.rank > 0)
+
+
+def _begin(job: Job, directory: RunDirectory, pacer: Pacer, resume: bool, silent: bool) -> Outcome:
+    """Make every check before the first change to the directory, and then run."""
+    found = resumed(job, directory) if resume else None
+    if found is None:
+        directory.act(job.check_files)
+    simulation = job.simulation() if found is None else found[0]
+    loop = _Loop(job, simulation, directory, pacer)
+    with closing(loop.recorder.logbook):
+        if found is None:
+            loop.record()
+            directory.clear()
+        else:
+            _, header, damaged = found
+            loop.recorder.recover(header.rows or {})
+            loop.saved_at = header.step
+            directory.set_aside(damaged)
+        loop.recorder.publish()
+        if not silent:
+            announce(simulation, max(job.modes, simulation.modes), resumed=found is not None)
+        outcome = loop.run(silent)
+    if not silent:
+        say(outcome.summary())
+    return outcome
+
+
+class _Loop:
+    """The order within a step is: advance, operations, measurements, checkpoint. All is collective."""
+
+    def __init__(self, job: Job, simulation: Simulation, directory: RunDirectory, pacer: Pacer) -> None:
+        self.job, self.simulation, self.directory, self.pacer = job, simulation, directory, pacer
+        self.state = simulation.state
+        self.clock = Clock(job.evolution)
+        self.clock.check(self.state)
+        self.recorder = Recorder(job, simulation, directory)
+        self.saved_at: int | None = None
+        self._finite_at = self.state.steps_taken
+        begins = None if job.fluctuations is None else job.fluctuations.start_time
+        if begins is not None and not simulation.modes and begins > self.clock.end_time(self.state) + 1e-9:
+            warn(directory.world, f"the run ends before fluctuations.start_time = {begins}")
+
+    def run(self, silent: bool) -> Outcome:
+        lattice = self.state.lattice
+        self.pacer.start(Needs.of(self.job, lattice.world.size).state_file)
+        total = self.state.steps_taken + self.clock.steps_left(self.state)
+        try:
+            with closing(Progress(self.simulation, total, silent)) as progress:
+                stop = self._advance(progress)
+            self._end(stop)
+        except Exception:
+            self.recorder.abandon()
+            raise
+        seconds = self.pacer.seconds_per_step
+        return Outcome(
+            self.simulation,
+            self.simulation.measure(),
+            self.directory.path,
+            stop,
+            time.monotonic() - self.pacer.began,
+            None if seconds is None else 1e9 * seconds / lattice.grid.volume,
+        )
+
+    def record(self) -> None:
+        self._require_finite()
+        self.recorder.measure()
+
+    def _advance(self, progress: Progress) -> str | None:
+        """Step until the end, or until there is a reason to stop, which is returned."""
+        progress.update(self.recorder.latest)
+        while self.clock.steps_left(self.state):
+            verdict = self.pacer.confer(self.recorder.logbook.due)
+            if verdict.stop:
+                return verdict.stop
+            if verdict.checkpoint:
+                self._checkpoint()
+            elif verdict.publish:
+                self.recorder.publish()
+            self._take_steps(verdict.batch)
+            progress.update(self.recorder.latest)
+        return None
+
+    def _take_steps(self, most: int) -> None:
+        """Take up to `most` steps, but none past a step at which something is due."""
+        step, every = self.state.steps_taken, self.job.output.checkpoint_every
+        to_record = self.recorder.steps_to_next()
+        to_check = self._finite_at + FINITE_EVERY - step
+        to_save = every - step % every if every else most + 1
+        dt, count = self.clock.next_steps(self.state, min(most, to_record, to_check, to_save))
+        began = time.monotonic()
+        self.simulation.step(dt, count)
+        self.pacer.stepped(count, time.monotonic() - began)
+        if count in (to_record, to_check):
+            self._require_finite()
+        if count == to_record:
+            self.recorder.operate()
+            self.recorder.measure()
+        if count == to_save:
+            self._checkpoint()
+
+    def _require_finite(self) -> None:
+        step = self.state.steps_taken
+        if not self.state.is_finite():
+            since = f" (last found finite at step {self._finite_at})" if step > self._finite_at else ""
+            raise RunError(
+                f"the fields are non-finite at step {step}, time {self.state.time:.6g}{since}. Use a smaller "
+                "dt or a weaker start, or rescale growing fluctuations. Earlier rows and checkpoints are kept"
+            )
+        self._finite_at = step
+
+    def _save(self, path: Path, rows: dict[str, int], equal_time: bool) -> None:
+        save_state(
+            self.state, path, equal_time=equal_time, seed=self.job.seed, job=self.job.record(), rows=rows
+        )
+
+    def _checkpoint(self) -> None:
+        if self.saved_at == self.state.steps_taken:
+            return
+        began = time.monotonic()
+        self._require_finite()
+        # The rows reach the disk first, so that no checkpoint is ever ahead of them.
+        self._save(
+            self.directory.checkpoint(self.state.steps_taken), self.recorder.secure(), equal_time=False
+        )
+        self.directory.drop_old_checkpoints()
+        self.saved_at = self.state.steps_taken
+        self.pacer.saved(time.monotonic() - began)
+
+    def _end(self, stop: str | None) -> None:
+        # The last checkpoint lets a finished run be extended with the bits of an unbroken one. It does not
+        # count the closing rows, which an unbroken run would not have.
+        self._checkpoint()
+        if stop is None:
+            rows = self.directory.act(self.recorder.logbook.rows)
+            self.recorder.measure(closing=True)
+            self._save(self.directory.final, rows, equal_time=True)
+        self.recorder.publish("stopped" if stop else "finished")

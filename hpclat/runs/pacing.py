@@ -1,0 +1,79 @@
+"""What depends on wall time and signals: when to save, when to stop, and how many steps to take at once."""
+
+import math
+import signal
+import time
+from dataclasses import dataclass
+
+from halo.world import World
+from hpclat.files.shared import on_first_rank
+from hpclat.runs.sections import OutputOptions
+from hpclat.runs.walltime import seconds_left
+
+# Steps are taken in batches of about this many seconds, after which the ranks confer.
+BATCH_SECONDS = 0.1
+# Bytes a second that a file system is assumed to take, until a checkpoint has been timed.
+ASSUMED_BANDWIDTH = 2e8
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What all ranks do next. `stop` is the reason to stop, if there is one."""
+
+    stop: str | None
+    checkpoint: bool
+    publish: bool
+    batch: int
+
+
+class Pacer:
+    """Turns each rank's clock and signals into one decision for all. Making one is collective."""
+
+    def __init__(self, options: OutputOptions, world: World, signals: list[int]) -> None:
+        self.world, self.signals = world, signals
+        self.began = self._saved = self._conferred = time.monotonic()
+        limits = [on_first_rank(world, seconds_left), options.wall_minutes and 60 * options.wall_minutes]
+        self._budget = min((limit for limit in limits if limit is not None), default=math.inf)
+        self._interval = 60 * options.checkpoint_minutes
+        self._saving = self._longest_round = self._step_seconds = 0.0
+        self._timed_steps, self._timed_seconds = 0, 0.0
+        self._first_batch = True
+
+    def start(self, state_bytes: int) -> None:
+        """Note that the set-up is over."""
+        self._conferred = time.monotonic()
+        self._saving = state_bytes / ASSUMED_BANDWIDTH
+
+    def stepped(self, steps: int, seconds: float) -> None:
+        self._step_seconds = seconds / steps
+        if self._first_batch:
+            # It may have compiled the kernels, which says nothing about later steps.
+            self._first_batch = False
+            self._conferred += seconds
+        else:
+            self._timed_steps += steps
+            self._timed_seconds += seconds
+
+    def saved(self, seconds: float) -> None:
+        self._saved, self._saving = time.monotonic(), seconds
+        self._conferred += seconds
+
+    @property
+    def seconds_per_step(self) -> float | None:
+        """The mean cost of stepping alone, without the first step."""
+        return self._timed_seconds / self._timed_steps if self._timed_steps else None
+
+    def confer(self, publish: bool) -> Verdict:
+        """Decide for all ranks; `publish` is whether this one has measurements due. Collective."""
+        now = time.monotonic()
+        self._longest_round = max(self._longest_round, now - self._conferred)
+        self._conferred = now
+        # Room for one more round, for the last checkpoint and final.h5, and for leaving.
+        reserve = 1.5 * self._longest_round + 3 * self._saving + min(30.0, 0.1 * self._budget)
+        # Take a step in any case, or a budget too short would requeue for ever without progress.
+        late = now - self.began + reserve > self._budget and not self._first_batch
+        own = [max(self.signals, default=0), late, now - self._saved > self._interval, publish]
+        number, out_of_time, checkpoint, due, seconds = self.world.max([*own, self._step_seconds])
+        stop = signal.Signals(int(number)).name if number else "the wall-time limit" if out_of_time else None
+        batch = max(1, int(BATCH_SECONDS / seconds)) if seconds else 1
+        return Verdict(stop, bool(checkpoint), bool(due), batch)

@@ -1,0 +1,145 @@
+"""What a run does at given steps: operations, measurements, and their rows in the measurement file."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hpclat.errors import CollectiveError, InputError
+from hpclat.files.hdf5 import NewerFormatError
+from hpclat.files.logbook import Logbook
+from hpclat.files.shared import warn
+from hpclat.observables import standard
+from hpclat.observables.base import Observable
+from hpclat.runs.directory import RunDirectory
+from hpclat.runs.job import Job
+from hpclat.runs.physics import differences
+from hpclat.simulation import Simulation
+
+T = TypeVar("T")
+
+
+def _table_names(family: str, items: Iterable[T]) -> dict[str, T]:
+    """A table is named after its kind; a second of one kind gets "_2", and so on."""
+    seen: Counter[str] = Counter()
+    names = {}
+    for item in items:
+        kind = getattr(item, "kind", None) or type(item).__name__
+        seen[kind] += 1
+        names[f"{family}/{kind}" + (f"_{seen[kind]}" if seen[kind] > 1 else "")] = item
+    return names
+
+
+class Recorder:
+    """Rank 0 keeps the rows. Methods are collective unless they say otherwise.
+
+    Attributes
+    ----------
+    latest
+        The newest standard measurement.
+    """
+
+    def __init__(self, job: Job, simulation: Simulation, directory: RunDirectory) -> None:
+        self.simulation, self.directory = simulation, directory
+        self.latest: dict[str, Any] = {}
+        record = job.record()
+        self.logbook = Logbook(directory.measurements, record)
+        self._modes = max(job.modes, simulation.modes)
+        self._operations = _table_names("operations", job.operations)
+        self._observables = _table_names("observables", job.observables)
+        names = [*self._operations, *self._observables]
+        self._options = dict(zip(names, record["operations"] + record["observables"], strict=True))
+        self._every = {"": job.output.measure_every}
+        self._every |= {name: self._options[name].get("every") or self._every[""] for name in names}
+        self._described: dict[str, int] = {}
+        for item in (*job.operations, *job.observables):
+            if check := getattr(item, "check", None):
+                check(simulation.state)
+
+    def recover(self, rows: Mapping[str, int]) -> None:
+        """Take over the rows that the run had when its state was saved. This writes nothing."""
+        self.directory.act(lambda: self._recover(rows))
+
+    def steps_to_next(self) -> int:
+        """Steps until something is due. Not collective."""
+        return min(every - self.simulation.steps_taken % every for every in self._every.values())
+
+    def operate(self) -> None:
+        """Apply the operations that are due after this step."""
+        for name, operation in self._operations.items():
+            if self._is_due(name):
+                self._append(name, operation.apply(self.simulation.state, self.simulation.seed))
+
+    def measure(self, *, closing: bool = False) -> None:
+        """Record what is due at this step, or if `closing` all that is not, as the last rows."""
+        state = self.simulation.state
+        tables: dict[str, Observable | None] = {"": None, **self._observables}
+        for name, observable in tables.items():
+            if self._is_due(name) == closing:
+                continue
+            # Axes may depend on the modes, which can be switched on later.
+            if self._described.get(name) != state.modes:
+                self._described[name] = state.modes
+                table = self.logbook.tables[name]
+                table.axes = {} if observable is None else dict(observable.axes(state))
+                table.quantities = dict((observable or standard).quantities(state))
+            if observable is None:
+                self.latest = standard.measure(state)
+            self._append(name, self.latest if observable is None else observable.measure(state))
+
+    def publish(self, status: str = "running") -> None:
+        self.directory.act(lambda: self.logbook.publish(status))
+
+    def abandon(self) -> None:
+        """Keep the rows of a failed run if that is possible. Not collective: some ranks may be elsewhere."""
+        if self.directory.world.rank == 0:
+            with suppress(CollectiveError):
+                self.directory.verify()
+                self.logbook.publish("failed")
+
+    def secure(self) -> dict[str, int]:
+        """Put all rows on the disk, and return how many each table has."""
+        self.directory.act(self.logbook.secure)
+        return self.directory.act(self.logbook.rows)
+
+    def _is_due(self, name: str) -> bool:
+        return self.simulation.steps_taken % self._every[name] == 0
+
+    def _append(self, name: str, values: Mapping[str, Any]) -> None:
+        with self.directory.world.together():
+            if self.directory.world.rank == 0:
+                row = {key: self._for_all_modes(value) for key, value in values.items()}
+                self.logbook.append(name, self.simulation.steps_taken, self.simulation.time, row)
+                self.logbook.tables[name].options = self._options.get(name, {})
+
+    def _for_all_modes(self, value: Any) -> Any:
+        """Until the fluctuations are switched on, an axis over modes is empty. Fill it with NaN."""
+        if self.simulation.modes or np.size(value):
+            return value
+        return np.full([length or self._modes for length in np.shape(value)], np.nan)
+
+    def _recover(self, rows: Mapping[str, int]) -> None:
+        path = self.directory.measurements
+        try:
+            if path.exists():
+                self.logbook.recover(rows, self.simulation.steps_taken)
+        except NewerFormatError:
+            raise
+        except InputError as error:
+            raise InputError(f"{error}. Or move {path} away, to resume without the earlier rows") from None
+        found = self.logbook.rows()
+        if lost := sum(count - found.get(name, 0) for name, count in rows.items()):
+            warn(
+                self.directory.world, f"{lost} earlier rows are missing from {path}. The run goes on without"
+            )
+        for name in found.keys() & self._observables.keys():
+            earlier, now = self.logbook.tables[name].options, self._options[name]
+            for key, (before, after) in differences(earlier, now, ignore=["every"]).items():
+                # A key that came with a later version of hpclat is in the new options only.
+                if key.partition(".")[0] in earlier:
+                    raise InputError(
+                        f"cannot resume: {key} of {name} was {before} and is now {after}, so its rows would "
+                        "not match. Restore it, and add a second [[observables]] table after it"
+                    )

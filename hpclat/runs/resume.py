@@ -1,0 +1,92 @@
+"""Finding the state from which a run goes on."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hpclat.errors import InputError
+from hpclat.files.hdf5 import NewerFormatError, reading
+from hpclat.files.header import Header, read_header
+from hpclat.files.measurements import open_measurements
+from hpclat.files.shared import warn
+from hpclat.files.state import restore_state
+from hpclat.runs.directory import RunDirectory
+from hpclat.runs.job import Job
+from hpclat.runs.physics import differences, flatten
+from hpclat.simulation import Simulation
+
+
+def require_same_physics(job: Job, recorded: Mapping[str, Any], directory: Path) -> None:
+    # A key that came with a later version of hpclat is no change while it has its default.
+    given = flatten(recorded) | flatten(job.record(defaults=False))
+    changes = differences(recorded, job.record())
+    named = [
+        f"{key} was {_show(before)} and is now {_show(now)}"
+        for key, (before, now) in changes.items()
+        if key in given or key.endswith(".kind")
+    ]
+    if named:
+        raise InputError(
+            f"cannot resume {directory} with other physics: {'; '.join(named)}. "
+            "Restore the job, or choose another output.directory"
+        )
+
+
+def _show(value: Any) -> str:
+    return "absent" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _measured_job(path: Path) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
+    with reading(path) as file:
+        return open_measurements(file, path).job
+
+
+def _run_header(path: Path) -> Header:
+    header = read_header(path)
+    if header.job is None or header.rows is None:
+        raise InputError(f'{path} was not written by a run. To start from it, use kind = "file"')
+    return header
+
+
+def resumed(job: Job, directory: RunDirectory) -> tuple[Simulation, Header, list[Path]] | None:
+    """The newest sound state, its header, and the damaged files that were passed over. Collective.
+
+    Returns None if the run has saved no state yet. Nothing on disk is changed.
+    """
+    candidates = directory.states()
+    if not candidates:
+        if recorded := directory.act(lambda: _measured_job(directory.measurements)):
+            require_same_physics(job, recorded, directory.path)
+        return None
+    simulation = job.simulation(start=False)
+    faults: dict[Path, InputError] = {}
+    for path in candidates:
+        header = None
+        try:
+            header = directory.act(lambda path=path: _run_header(path))  # type: ignore[misc]
+        except NewerFormatError:
+            raise
+        except InputError as error:
+            faults[path] = error
+        if header is None:
+            continue
+        require_same_physics(job, header.job or {}, directory.path)
+        try:
+            # The checksums vouch for the links, however far a long run's rounding has carried them.
+            restore_state(simulation.state, path, check_links=False)
+        except InputError as error:
+            faults[path] = error
+            continue
+        for fault in faults.values():
+            warn(directory.world, f"{str(fault).partition('. ')[0]}. Falling back to {path.name}")
+        if path == directory.final:
+            warn(directory.world, f"no checkpoint is left. From {path} on, the run is exact only to rounding")
+        if job.fluctuations is not None and simulation.modes == 0:
+            simulation.switch_on(job.fluctuations)
+        return simulation, header, list(faults)
+    raise InputError(
+        "\n".join([*map(str, faults.values()), "No state is left to resume from. --overwrite starts afresh"])
+    )

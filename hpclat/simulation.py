@@ -1,0 +1,215 @@
+"""The fields of one run behind a small interface: step, measure, get, set, save and load."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from halo.abort import end_together
+from halo.world import world
+from hpclat.errors import InputError
+from hpclat.fields.geometry import Bjorken, Static
+from hpclat.fields.lattice import Lattice
+from hpclat.fields.state import State
+from hpclat.files.checks import LINK_TOLERANCE, find_fault
+from hpclat.files.header import read_header
+from hpclat.files.shared import on_first_rank, warn
+from hpclat.files.state import restore_state, save_state
+from hpclat.observables import standard
+from hpclat.observables.base import Observable
+from hpclat.starts.base import Background, Fluctuations
+
+FieldName = Literal["U", "E", "a", "e"]
+
+# The Gauss metrics are squared relative errors. Above these, rounding cannot be the cause.
+_GAUSS_TOLERANCE = {"double": 1e-16, "single": 1e-7}
+
+
+class Simulation:
+    """A background and its fluctuations, shared among all MPI ranks. Every method is collective.
+
+    Parameters
+    ----------
+    shape
+        Sites along x, y and z, or one number for a cube.
+    colours
+        The N of SU(N).
+    background, fluctuations
+        The starts, built in or your own. Without them: the vacuum, and no modes.
+    a_eta
+        The spacing in rapidity of an expanding box. Without it the box is static.
+
+    The others are the job file's keys of the same names.
+
+    Attributes
+    ----------
+    state
+        The fields as starts and observables see them.
+    """
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        colours: int = 2,
+        precision: Literal["double", "single"] = "double",
+        *,
+        background: Background | None = None,
+        fluctuations: Fluctuations | None = None,
+        seed: int = 1,
+        a_eta: float | None = None,
+        scheme: Literal["conserving", "naive"] = "conserving",
+        ranks: Sequence[int] | None = None,
+        threads: int = 1,
+    ) -> None:
+        end_together(world())
+        if scheme not in ("conserving", "naive"):
+            raise InputError(f'scheme = {scheme!r} must be "conserving" or "naive"')
+        if not 0 <= seed < 2**63:
+            raise InputError(f"seed = {seed} must be from 0 to 2^63 - 1")
+        sides = tuple(shape) if np.iterable(shape) else (shape,) * 3
+        lattice = Lattice(sides, colours, precision, ranks=ranks, threads=threads)
+        self.state = State(lattice, geometry=Static() if a_eta is None else Bjorken(a_eta))
+        self.state.scheme = scheme
+        self.seed = seed
+        self._waiting: Fluctuations | None = None
+        if background is not None:
+            background.apply(self.state, seed)
+            self._check_gauss_law("background")
+        if fluctuations is not None:
+            self.switch_on(fluctuations)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        a_eta: float | None = None,
+        ranks: Sequence[int] | None = None,
+        threads: int = 1,
+    ) -> "Simulation":
+        """Go on from a state file. `a_eta` is for files that do not record their geometry."""
+        file = Path(path).expanduser()
+        header = on_first_rank(world(), lambda: read_header(file))
+        simulation = cls(
+            header.shape,
+            header.colours,
+            header.precision,
+            seed=1 if header.seed is None else header.seed,
+            a_eta=header.a_eta if a_eta is None else a_eta,
+            scheme=header.scheme,
+            ranks=ranks,
+            threads=threads,
+        )
+        restore_state(simulation.state, file)
+        return simulation
+
+    def save(self, path: str | os.PathLike[str], *, exact: bool = False, overwrite: bool = False) -> None:
+        """Write a state file at equal time, or if `exact` one from which stepping goes on bit for bit."""
+        file = Path(path).expanduser()
+        if not overwrite and on_first_rank(self.state.lattice.world, lambda: os.path.lexists(file)):
+            raise InputError(f"{file} exists. Choose another name, or pass overwrite=True")
+        save_state(self.state, file, equal_time=not exact, seed=self.seed)
+
+    @property
+    def time(self) -> float:
+        return self.state.time
+
+    @property
+    def steps_taken(self) -> int:
+        return self.state.steps_taken
+
+    @property
+    def modes(self) -> int:
+        """The number of fluctuations that are switched on."""
+        return self.state.modes
+
+    @property
+    def rank(self) -> int:
+        """This process's MPI rank, so that a script can print from rank 0 alone."""
+        return self.state.lattice.world.rank
+
+    @property
+    def block(self) -> tuple[slice, ...]:
+        """The sites that this rank gets and sets, as slices along x, y and z of the whole lattice."""
+        return self.state.lattice.grid.block
+
+    def switch_on(self, fluctuations: Fluctuations) -> None:
+        """Replace a and e by this start: now, or after the step that reaches its `start_time`."""
+        self._waiting = fluctuations
+        self._start_fluctuations_if_due()
+
+    def step(self, dt: float, steps: int = 1) -> None:
+        """Advance by `steps` leapfrog steps. A negative `dt` goes back."""
+        if steps < 0:
+            raise InputError(f"steps = {steps} must not be negative. To go back, make dt negative")
+        while steps and self._waiting is not None:
+            self.state.step(dt)
+            self._start_fluctuations_if_due()
+            steps -= 1
+        if steps:
+            self.state.step(dt, steps)
+
+    def measure(self, observable: Observable | None = None) -> dict[str, Any]:
+        """The energies and Gauss metrics, or the values of `observable`. The fields stay as they are."""
+        if observable is None:
+            return dict(standard.measure(self.state))
+        observable.check(self.state)
+        return dict(observable.measure(self.state))
+
+    def get(self, name: FieldName) -> NDArray[Any]:
+        """A copy of this rank's `block` of a field at `time`, with the axes of the state file."""
+        self._site_shape(name)
+        return getattr(self.state if name in "Ua" else self.state.equal_time(), name).get()
+
+    def set(self, name: FieldName, values: ArrayLike) -> None:
+        """Replace this rank's `block` of a field at `time`.
+
+        If a or e is given with another number of modes than before, the other of the two becomes zero.
+        """
+        lattice, array = self.state.lattice, np.asarray(values)
+        shape = (3, *lattice.grid.local_shape, *self._site_shape(name))
+        modes = lattice.world.broadcast(len(array) if array.ndim == 6 else max(self.modes, 1))
+        shape = (modes, *shape) if name in "ae" else shape
+        with lattice.world.together():
+            if array.shape != shape:
+                raise InputError(
+                    f"{name} must have the shape {shape} of this rank's block, not {array.shape}"
+                )
+            if array.dtype.kind not in ("fiuc" if name == "U" else "fiu"):
+                raise InputError(f"{name} cannot hold {array.dtype}. Only links are complex")
+            if fault := find_fault(name, array, lattice.real, LINK_TOLERANCE[lattice.precision]):
+                raise InputError(fault)
+        self.state.synchronize()
+        if name in "ae" and modes != self.modes:
+            self.state.set_modes(modes)
+        getattr(self.state, name).set(array)
+
+    def _site_shape(self, name: str) -> tuple[int, ...]:
+        if name not in ("U", "E", "a", "e"):
+            raise InputError(f"there is no field {name!r}. Choose from: U, E, a, e")
+        colours = self.state.lattice.colours
+        return (colours, colours) if name == "U" else (colours**2 - 1,)
+
+    def _start_fluctuations_if_due(self) -> None:
+        start = self._waiting
+        if start is None:
+            return
+        # A time that is a whole number of steps may be missed by rounding.
+        if start.start_time is None or self.time >= start.start_time - 1e-12 * abs(start.start_time):
+            self._waiting = None
+            self.state.synchronize()
+            start.apply(self.state, self.seed)
+            self._check_gauss_law("fluctuations")
+
+    def _check_gauss_law(self, part: str) -> None:
+        lattice = self.state.lattice
+        metric = np.max(self.measure()[f"gauss/{part}"], initial=0.0)
+        if metric > _GAUSS_TOLERANCE[lattice.precision]:
+            warn(
+                lattice.world,
+                f"the start of the {part} breaks the Gauss law (metric {metric:.1e}). "
+                "The run goes on, and keeps this charge",
+            )
