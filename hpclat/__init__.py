@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hpclat.simulation import Simulation as Simulation
     from hpclat.starts.base import Background as Background
     from hpclat.starts.base import Fluctuations as Fluctuations
+    from hpclat.starts.overoccupied import SpectrumBackground as SpectrumBackground
 
 _MODULES = {
     "Background": "starts.base",
@@ -30,6 +31,7 @@ _MODULES = {
     "Quantity": "quantity",
     "RunError": "errors",
     "Simulation": "simulation",
+    "SpectrumBackground": "starts.overoccupied",
     "load_job": "runs.job",
     "load_results": "results.labelled",
     "run": "runs.loop",

@@ -4,10 +4,16 @@ To add one, write its class in a file of its own and list it here. Its job-file 
 """
 
 from hpclat.observables.base import Observable
+from hpclat.observables.hard_scale import HardScale
 from hpclat.observables.modes import ModeNorms
+from hpclat.observables.occupation import Occupation
 from hpclat.observables.pressure import Pressure
+from hpclat.observables.response import Response
 
 OBSERVABLES: tuple[type[Observable], ...] = (
     Pressure,
     ModeNorms,
+    HardScale,
+    Occupation,
+    Response,
 )

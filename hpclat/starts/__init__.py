@@ -4,8 +4,18 @@ To add one, write its class in a file of its own and list it here. Its job-file 
 """
 
 from hpclat.starts.base import Background, Fluctuations, Operation
+from hpclat.starts.gaussian import GaussianFluctuations
+from hpclat.starts.kick import Kick
+from hpclat.starts.overoccupied import OveroccupiedBackground
 from hpclat.starts.random import RandomBackground, RandomFluctuations
 
-BACKGROUNDS: tuple[type[Background], ...] = (RandomBackground,)
-FLUCTUATIONS: tuple[type[Fluctuations], ...] = (RandomFluctuations,)
+BACKGROUNDS: tuple[type[Background], ...] = (
+    RandomBackground,
+    OveroccupiedBackground,
+)
+FLUCTUATIONS: tuple[type[Fluctuations], ...] = (
+    RandomFluctuations,
+    GaussianFluctuations,
+    Kick,
+)
 OPERATIONS: tuple[type[Operation], ...] = ()

@@ -1,0 +1,44 @@
+"""The momentum that carries the energy, measured without fixing a gauge."""
+
+import math
+from typing import Literal
+
+from hpclat.fields.arguments import Sums
+from hpclat.fields.geometry import require_static
+from hpclat.fields.state import State
+from hpclat.kernels import AXES, CYCLIC, Adjoint, Links, energy
+from hpclat.kernels.plaquette import field_strength
+from hpclat.observables.base import Measurement, Observable
+from hpclat.quantity import Quantity
+from hpclat.simd.views import Site, SumView
+
+
+def _magnetic_field(x: Site, U: Links, E: Adjoint, B: Adjoint, total: SumView) -> None:
+    for k, i, j in CYCLIC:
+        B[k, x] = field_strength(x, U, i, j)
+    total.add(sum(energy.electric(x, E, i) + energy.magnetic(x, U, i) for i in AXES))
+
+
+def _squared_curl(x: Site, U: Links, B: Adjoint, total: SumView) -> None:
+    """D x B, which is the force of eq:clestep."""
+    for _, j, k in CYCLIC:
+        curl = B[k, x] - U[j, x - j].H.transport(B[k, x - j]) - B[j, x] + U[k, x - k].H.transport(B[j, x - k])
+        total.add(curl.dot(curl))
+
+
+class HardScale(Observable):
+    """Lambda^2 = <(D x B)^2> / <(E^2 + B^2)/2>. It is gauge invariant, and the energy's mean of p^2."""
+
+    kind: Literal["hard_scale"] = "hard_scale"
+
+    def check(self, state: State) -> None:
+        require_static(state.geometry, f'observable "{self.kind}"')
+
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        return {"hard_scale": Quantity(r"hard scale $\Lambda$", "1/a")}
+
+    def measure(self, state: State) -> Measurement:
+        now, B, total, curl = state.equal_time(), state.E.blank(), Sums(), Sums()
+        now.lattice.launch(_magnetic_field, now.U, now.E, B, total)
+        now.lattice.launch(_squared_curl, now.U, B, curl)
+        return {"hard_scale": math.sqrt(curl.totals[0] / (total.totals[0] or 1.0))}

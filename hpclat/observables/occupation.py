@@ -1,0 +1,135 @@
+"""The gluons' occupation numbers and their mass, from the transverse electric field in Coulomb gauge."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from halo.sums import exact_sum, labelled_sums
+from hpclat.errors import InputError
+from hpclat.fields.geometry import require_static
+from hpclat.fields.momenta import Momenta, Reals, overlaps
+from hpclat.fields.state import State
+from hpclat.observables.base import Measurement, Observable
+from hpclat.quantity import Quantity
+from hpclat.solvers.coulomb import MAX_ITERATIONS, in_coulomb_gauge
+
+LARGEST_MOMENTUM = 12**0.5
+BINS_AT_ONCE = 1024
+"""An exact sum takes 4 kB, so many bins are summed in turns."""
+
+
+class Bins:
+    """Bins in |p|, or in another size, centred on the multiples of `width`. Empty ones are left out."""
+
+    def __init__(self, momenta: Momenta, sizes: Reals, width: float, weights: NDArray[Any]) -> None:
+        self._world, self._weights = momenta.grid.world, weights
+        numbers = np.floor(sizes / width + 0.5).astype(np.int64)
+        most = int(LARGEST_MOMENTUM / width) + 2
+        filled = self._world.sum(np.bincount(numbers[weights > 0], minlength=most))
+        self.labels, self.count = np.cumsum(filled > 0)[numbers] - 1, int(np.count_nonzero(filled))
+        self.centres = self.means(sizes)
+
+    def sums(self, values: Reals | float, labels: NDArray[np.int64], count: int) -> Reals:
+        terms = self._weights * values
+        turns = (
+            labelled_sums(self._world, terms, labels - first, min(BINS_AT_ONCE, count - first))
+            for first in range(0, count, BINS_AT_ONCE)
+        )
+        return np.concatenate(list(turns))
+
+    def means(self, values: Reals, across: "Bins | None" = None) -> Reals:
+        """The mean in each bin, or in each pair of a bin of these and one of `across`. Collective."""
+        labels, shape = self.labels, [self.count]
+        if across is not None:
+            labels, shape = labels * across.count + across.labels, [self.count, across.count]
+        totals, counts = (self.sums(terms, labels, int(np.prod(shape))) for terms in (values, 1.0))
+        return (totals / np.where(counts > 0, counts, np.nan)).reshape(shape)
+
+
+def _weights(momenta: Momenta) -> NDArray[Any]:
+    """The mode p = 0 has no transverse part, and counts nowhere."""
+    return momenta.multiplicity * (momenta.size > 0)
+
+
+def _squared_mass(momenta: Momenta, energies: Reals, colours: int) -> float:
+    """Solve m^2 = 2N/V sum_p f/omega, where `energies` is omega f and omega^2 = p^2 + m^2. Collective.
+
+    The sum is convex and falls with m^2, so Newton's method rises to the root from zero without overshooting.
+    """
+    world, moving = momenta.grid.world, momenta.size > 0
+    terms = (2 * colours / momenta.grid.volume * momenta.multiplicity * energies)[moving]
+    squared = 0.0
+    while True:
+        frequencies = momenta.size[moving] ** 2 + squared
+        total, slope = exact_sum(world, terms / frequencies), exact_sum(world, terms / frequencies**2)
+        step = (total - squared) / (1 + slope)
+        squared += step
+        if not step > 1e-10 * squared:
+            return squared
+
+
+class Occupation(Observable):
+    """g^2 f(p) in bins of momentum, and the asymptotic mass m. Coulomb gauge is fixed on a copy."""
+
+    kind: Literal["occupation"] = "occupation"
+    bin_width: float | None = Field(default=None, ge=1e-4)
+    """The width of a bin in |p|. The default is 2 pi over the longest side."""
+    cylindrical: bool = False
+    """Also bin by the momenta across and along z, for a state that is not isotropic."""
+    tolerance: PositiveFloat | None = None
+    """Of the gauge fixing, on the mean squared divergence. By default 1e-12, or 1e-10 in single precision."""
+    max_iterations: PositiveInt = MAX_ITERATIONS
+    """Of the gauge fixing. A row that ends above the tolerance is kept, with `converged` = 0."""
+
+    def check(self, state: State) -> None:
+        require_static(state.geometry, f'observable "{self.kind}"')
+        if state.lattice.grid.volume == 1:
+            raise InputError(f'observable "{self.kind}" finds no momentum on one site. Take a larger lattice')
+
+    def _bins(self, momenta: Momenta) -> dict[str, Bins]:
+        x, y, z = momenta.components
+        sizes = {"momentum": momenta.size}
+        if self.cylindrical:
+            sizes |= {"momentum_across": np.sqrt(x * x + y * y), "momentum_along": abs(z)}
+        width = self.bin_width or min(momenta.spacing, 1.0)
+        return {name: Bins(momenta, size, width, _weights(momenta)) for name, size in sizes.items()}
+
+    def axes(self, state: State) -> dict[str, NDArray[Any]]:
+        """Collective."""
+        bins = self._bins(Momenta(state.lattice.grid))
+        radial = bins["momentum"]
+        counts = radial.sums(1.0, radial.labels, radial.count)
+        return {name: each.centres for name, each in bins.items()} | {"count": counts}
+
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        return {
+            "momentum": Quantity("momentum $p$", "1/a"),
+            "momentum_across": Quantity(r"transverse momentum $p_\perp$", "1/a"),
+            "momentum_along": Quantity("longitudinal momentum $|p_z|$", "1/a"),
+            "count": Quantity("momenta in the bin", "", ("momentum",)),
+            "f": Quantity("occupation $g^2 f$", "", ("momentum",)),
+            "f_cylindrical": Quantity("occupation $g^2 f$", "", ("momentum_across", "momentum_along")),
+            "mass": Quantity("mass $m$", "1/a"),
+            "divergence": Quantity("mean squared divergence of $A$"),
+            "converged": Quantity("gauge fixing converged"),
+        }
+
+    def measure(self, state: State) -> Measurement:
+        lattice, momenta = state.lattice, Momenta(state.lattice.grid)
+        fixed, fixing = in_coulomb_gauge(state, self.tolerance, self.max_iterations)
+        transverse = momenta.project(momenta.spectrum(fixed.E))
+        energies = overlaps(transverse, transverse) / (2 * lattice.group.dimension * lattice.grid.volume)
+        squared_mass = _squared_mass(momenta, energies, lattice.colours)
+        f = energies / np.sqrt(np.where(momenta.size > 0, momenta.size**2 + squared_mass, 1.0))
+        bins = self._bins(momenta)
+        results = {
+            "f": bins["momentum"].means(f),
+            "mass": squared_mass**0.5,
+            "divergence": fixing.residual,
+            "converged": float(fixing.converged),
+        }
+        if self.cylindrical:
+            results["f_cylindrical"] = bins["momentum_across"].means(f, bins["momentum_along"])
+        return results

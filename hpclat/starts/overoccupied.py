@@ -1,0 +1,54 @@
+"""Backgrounds of gluons with a given occupation g^2 f(p), which may be of order 1."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from hpclat.fields.geometry import require_static
+from hpclat.fields.momenta import Momenta, MomentumFunction, Reals
+from hpclat.fields.state import State
+from hpclat.kernels.links import exponentiate
+from hpclat.solvers.gauss import restore_background
+from hpclat.starts.base import Background
+from hpclat.starts.waves import Waves
+
+
+def _populate(state: State, seed: int, kind: str, occupation: MomentumFunction) -> None:
+    require_static(state.geometry, f'background "{kind}"')
+    A = state.E.blank()
+    Waves(Momenta(state.lattice.grid), occupation).draw(A, state.E, seed, "gluon spectrum")
+    state.lattice.launch(exponentiate, A, state.U)
+    del A
+    restore_background(state)
+
+
+class OveroccupiedBackground(Background):
+    """Transverse gluons with g^2 f(p) = n0 (Q/p) exp(-p^2 / (2 Q^2)), and then Gauss's law restored."""
+
+    kind: Literal["overoccupied"] = "overoccupied"
+    scale: PositiveFloat = 0.5
+    """The momentum scale Q. Keep it well below the lattice's cutoff of 2, and above 2 pi over the side."""
+    occupancy: PositiveFloat = 0.2
+    """The amplitude n0."""
+    squeeze: PositiveFloat = 1.0
+    """Use f(px, py, squeeze * pz), which is narrower along z by this factor. 1 is isotropic."""
+
+    def occupation(self, px: Reals, py: Reals, pz: Reals) -> Reals:
+        """g^2 f at these lattice momenta, p_i = 2 sin(k_i / 2)."""
+        squared = (px**2 + py**2 + (self.squeeze * pz) ** 2) / self.scale**2
+        return self.occupancy * np.exp(-squared / 2) / np.sqrt(squared)
+
+    def apply(self, state: State, seed: int) -> None:
+        _populate(state, seed, self.kind, self.occupation)
+
+
+class SpectrumBackground(Background):
+    """Transverse gluons with any occupation, and then Gauss's law restored. A job file cannot name it."""
+
+    kind: Literal["spectrum"] = "spectrum"
+    occupation: MomentumFunction
+    """g^2 f(px, py, pz) for arrays of lattice momenta, p_i = 2 sin(k_i / 2). It is never asked for p = 0."""
+
+    def apply(self, state: State, seed: int) -> None:
+        _populate(state, seed, self.kind, self.occupation)
