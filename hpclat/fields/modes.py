@@ -49,5 +49,5 @@ def scale(state: State, mode: int, factor: float) -> None:
 
 
 def add_to_background(state: State, mode: int, amplitude: float = 1.0) -> None:
-    """U -> exp(i amplitude a) U and E -> E + amplitude e, which keeps Gauss's law to first order. Collective."""
+    """U -> exp(i s a) U and E -> E + s e for s = `amplitude`. Gauss's law holds to first order. Collective."""
     state.lattice.launch(displace, state.U, state.E, state.a.mode(mode), state.e.mode(mode), float(amplitude))

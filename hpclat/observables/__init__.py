@@ -5,6 +5,7 @@ To add one, write its class in a file of its own and list it here. Its job-file 
 
 from hpclat.observables.base import Observable
 from hpclat.observables.hard_scale import HardScale
+from hpclat.observables.kz_spectrum import KzSpectrum
 from hpclat.observables.modes import ModeNorms
 from hpclat.observables.occupation import Occupation
 from hpclat.observables.pressure import Pressure
@@ -16,4 +17,5 @@ OBSERVABLES: tuple[type[Observable], ...] = (
     HardScale,
     Occupation,
     Response,
+    KzSpectrum,
 )

@@ -9,7 +9,7 @@ from hpclat.fields.state import State
 from hpclat.kernels import AXES, Adjoint, Links, energy
 from hpclat.kernels.variation import magnetic_variations
 from hpclat.observables.base import Measurement, Observable
-from hpclat.observables.pressure import DENSITY, density_weights
+from hpclat.observables.pressure import DENSITY
 from hpclat.quantity import Quantity
 from hpclat.simd.lanes import Real
 from hpclat.simd.views import Site, SumView, each_mode
@@ -30,7 +30,7 @@ def _norms(
 
 
 class ModeNorms(Observable):
-    """Each mode's squared electric and magnetic norms and its second-order energy, which give its growth rate."""
+    """Each mode's electric and magnetic norms, which give its growth rate, and its second-order energy."""
 
     kind: Literal["modes"] = "modes"
     fit_from: float | None = None
@@ -49,7 +49,7 @@ class ModeNorms(Observable):
     def measure(self, state: State) -> Measurement:
         """Densities of the fields as stored. Times exp(2 log_scale), they are those without any rescaling."""
         now, sums = state.equal_time(), Sums(3, state.modes)
-        now.lattice.launch(_norms, now.U, now.a, now.e, *density_weights(now), sums)
+        now.lattice.launch(_norms, now.U, now.a, now.e, *now.geometry.density_weights(now.time), sums)
         electric, magnetic, potential = sums.totals.T / now.lattice.grid.volume
         return {
             "electric": electric,

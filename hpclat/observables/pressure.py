@@ -5,7 +5,6 @@ from typing import Literal
 import numpy as np
 
 from hpclat.fields.arguments import Sums
-from hpclat.fields.geometry import Bjorken, Weights
 from hpclat.fields.state import State
 from hpclat.kernels import AXES, Adjoint, Links, energy
 from hpclat.observables.base import Measurement, Observable
@@ -15,17 +14,6 @@ from hpclat.simd.views import Site, SumView
 DENSITY = "1/(g^2 a^4)"
 
 
-def density_weights(state: State) -> tuple[Weights, Weights]:
-    """The weights alpha and beta for the energy per physical volume, which in the Bjorken box is H / tau."""
-    geometry, time = state.geometry, state.time
-    if not isinstance(geometry, Bjorken):
-        return geometry.alpha(time), geometry.beta(time)
-    if time == 0:  # Only the longitudinal fields are there, and their weights do not depend on the time.
-        return (0.0, 0.0, geometry.alpha(1.0)[2]), (0.0, 0.0, geometry.beta(1.0)[2])
-    alpha, beta = ((x / time, y / time, z / time) for x, y, z in (geometry.alpha(time), geometry.beta(time)))
-    return alpha, beta
-
-
 def _components(x: Site, U: Links, E: Adjoint, sums: SumView) -> None:
     for i in AXES:
         sums.add(energy.electric(x, E, i), i)
@@ -33,7 +21,7 @@ def _components(x: Site, U: Links, E: Adjoint, sums: SumView) -> None:
 
 
 class Pressure(Observable):
-    """The electric and magnetic energy densities by direction, their sum, and the pressures across and along z."""
+    """The electric and magnetic energy densities by direction, their sum, and the pressures P_T and P_L."""
 
     kind: Literal["pressure"] = "pressure"
 
@@ -50,7 +38,9 @@ class Pressure(Observable):
         now, sums = state.equal_time(), Sums(6)
         now.lattice.launch(_components, now.U, now.E, sums)
         electric, magnetic = (
-            sums.totals.reshape(2, 3) * np.array(density_weights(now)) / now.lattice.grid.volume
+            sums.totals.reshape(2, 3)
+            * np.array(now.geometry.density_weights(now.time))
+            / now.lattice.grid.volume
         )
         x, y, z = (electric + magnetic).tolist()
         return {

@@ -1,7 +1,7 @@
 """Restoring Gauss's law, for the background or for the fluctuations.
 
-Only the electric field changes, by a covariant gradient. Of all changes that remove the charge this one has the
-least electric energy, so it is an orthogonal projection. A kick keeps both laws, so E and e may be staggered.
+Only the electric field changes, by a covariant gradient. Of all changes that remove the charge this one has
+the least energy, so it is an orthogonal projection. A kick keeps both laws, so E and e may be staggered.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpclat.algebra import Algebra
-from hpclat.errors import RunError
+from hpclat.errors import InputError, RunError
 from hpclat.fields.arguments import Sums
 from hpclat.fields.field import Field
 from hpclat.fields.geometry import Weights
@@ -30,7 +30,7 @@ PASSES = 6
 
 @dataclass(frozen=True)
 class Restoration:
-    """The Gauss metric, eq:bggaussviol or eq:flucgaussviol, before and after, and the iterations that it took."""
+    """The Gauss metric, eq:bggaussviol or eq:flucgaussviol, before and after, and the iterations taken."""
 
     before: float
     after: float
@@ -60,16 +60,21 @@ def _subtract_gradient(x: Site, U: Links, phi: Adjoint, weights: Sequence[Real],
 
 
 def _weights(state: State) -> Weights:
-    """The inverses of the electric weights, scaled to at most 1. At tau = 0 there are none."""
+    """The inverses of the electric weights, scaled to at most 1."""
     x, y, z = alpha = state.geometry.alpha(state.time)
     least = min(alpha)
-    return (least / x, least / y, least / z) if least > 0 else (1.0, 1.0, 1.0)
+    if not least > 0:
+        raise InputError(
+            "Gauss's law cannot be restored at tau = 0, where a transverse electric field has infinite "
+            "energy. Switch the fluctuations on later, with start_time"
+        )
+    return least / x, least / y, least / z
 
 
 def _restore(
     poisson: Poisson, formula: Callable[..., None], fields: Sequence[Field], name: str
 ) -> Restoration:
-    """The last of `fields` is corrected. Each pass starts from the true charge, and so mends earlier rounding."""
+    """Correct the last of `fields`. Each pass starts from the true charge, and so mends earlier rounding."""
     lattice, began = poisson.lattice, poisson.iterations
     aim, promise = AIM[lattice.precision], PROMISE[lattice.precision]
     charge, phi = (Field(lattice, "algebra", directions=1) for _ in range(2))
@@ -83,7 +88,7 @@ def _restore(
 
     violation, terms, size = survey()
     before = violation / (terms or 1.0)
-    # If the terms themselves vanish, as when a longitudinal wave is removed, the metric is a ratio of roundings.
+    # If the terms vanish too, as when a longitudinal wave is removed, the metric is a ratio of roundings.
     rounding = size * (4 * float(np.finfo(lattice.real).eps)) ** 2
     least = violation
     for _ in range(PASSES):
@@ -101,9 +106,10 @@ def _restore(
     iterations = poisson.iterations - began
     if violation > max(promise * terms, rounding):
         raise RunError(
-            f"Gauss's law cannot be restored for {name}: after {iterations} iterations the metric gets no lower "
-            f"than {min(least, violation) / terms:.1e}, and {promise:.0e} is needed. On a vacuum or abelian background, or "
-            "one very close to that, no electric field can cancel a net colour charge; start from a neutral field"
+            f"Gauss's law cannot be restored for {name}: in {iterations} iterations the metric got no lower "
+            f"than {min(least, violation) / terms:.1e}, and {promise:.0e} is needed. On a vacuum or abelian "
+            "background, or one very close to that, no electric field can cancel a net colour charge. "
+            "Start from a neutral field, such as one with a = 0"
         )
     return Restoration(before, violation / (terms or 1.0), iterations)
 
@@ -117,7 +123,7 @@ def restore_background(state: State) -> Restoration:
 
 
 def restore_fluctuations(state: State, modes: Sequence[int] | None = None) -> list[Restoration]:
-    """Change e of these modes, or of all, so that it obeys the linear Gauss law, or raise `RunError`. Collective."""
+    """Change e of these modes, or of all, to obey the linear Gauss law, or raise `RunError`. Collective."""
     poisson = Poisson(state.U, _weights(state))
     return [
         _restore(poisson, _mode_charge, [state.E, state.a.mode(mode), state.e.mode(mode)], f"mode {mode}")

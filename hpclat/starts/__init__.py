@@ -7,15 +7,28 @@ from hpclat.starts.base import Background, Fluctuations, Operation
 from hpclat.starts.gaussian import GaussianFluctuations
 from hpclat.starts.kick import Kick
 from hpclat.starts.overoccupied import OveroccupiedBackground
+from hpclat.starts.plane_waves import PlaneWaves
 from hpclat.starts.random import RandomBackground, RandomFluctuations
+from hpclat.starts.rescaling import Lyapunov, Rescale
+from hpclat.starts.seed import Seed
+from hpclat.starts.thermal import ThermalBackground
+from hpclat.starts.uniform import MagneticBackground, VacuumBackground
 
 BACKGROUNDS: tuple[type[Background], ...] = (
     RandomBackground,
     OveroccupiedBackground,
+    VacuumBackground,
+    MagneticBackground,
+    ThermalBackground,
 )
 FLUCTUATIONS: tuple[type[Fluctuations], ...] = (
     RandomFluctuations,
     GaussianFluctuations,
     Kick,
+    PlaneWaves,
 )
-OPERATIONS: tuple[type[Operation], ...] = ()
+OPERATIONS: tuple[type[Operation], ...] = (
+    Rescale,
+    Lyapunov,
+    Seed,
+)

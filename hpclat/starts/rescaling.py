@@ -1,0 +1,74 @@
+"""Operations that keep growing fluctuations finite. What they divide out is kept in `log_scale`."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from hpclat.errors import RunError
+from hpclat.fields.geometry import require_static
+from hpclat.fields.modes import LOG_SCALE, combine, log_scale, overlap, scale
+from hpclat.fields.state import State
+from hpclat.starts.base import Operation
+
+
+def _size(state: State, mode: int, kind: str) -> float:
+    squared = overlap(state, mode, mode)
+    if not math.isfinite(squared):
+        raise RunError(f'mode {mode} has grown too large to measure. Lower `every` of the operation "{kind}"')
+    return math.sqrt(squared)
+
+
+class Rescale(Operation):
+    """Divide each mode that has grown large by a power of two, which adds no rounding error."""
+
+    kind: Literal["rescale"] = "rescale"
+    every: PositiveInt = 50
+    """Look at the modes after each so many steps."""
+    above: float = Field(default=1e3, ge=1)
+    """A mode is brought back to about 1 when the root of Tr(a^2 + e^2) per site exceeds this."""
+
+    def apply(self, state: State, seed: int) -> dict[str, Any]:
+        logarithms = log_scale(state)
+        for mode in range(state.modes):
+            if (size := _size(state, mode, self.kind)) > self.above:
+                exponent = math.frexp(size)[1]
+                scale(state, mode, 2.0**-exponent)
+                logarithms[mode] += exponent * math.log(2)
+        state.memory[LOG_SCALE] = logarithms
+        return {LOG_SCALE: logarithms.copy()}
+
+
+class Lyapunov(Operation):
+    """Make the modes orthonormal in turn. Their logarithms then grow at the leading Lyapunov exponents."""
+
+    kind: Literal["lyapunov"] = "lyapunov"
+    every: PositiveInt = 50
+    """Do it after each so many steps."""
+    fit_from: float | None = None
+    """The time from which the exponents are fitted. The default is half-way through the run."""
+    fit_until: float | None = None
+    """The time up to which they are fitted. The default is the end."""
+
+    def check(self, state: State) -> None:
+        require_static(state.geometry, 'the operation "lyapunov"')
+
+    def apply(self, state: State, seed: int) -> dict[str, Any]:
+        """Modified Gram-Schmidt in the product Tr(a1 a2 + e1 e2). The exponents do not depend on that choice."""
+        logarithms = log_scale(state)
+        rounding = 100 * float(np.finfo(state.lattice.real).eps)
+        for mode in range(state.modes):
+            whole = _size(state, mode, self.kind)
+            for earlier in range(mode):
+                combine(state, mode, 1.0, earlier, -overlap(state, mode, earlier))
+            size = _size(state, mode, self.kind)
+            if not size > rounding * whole:
+                raise RunError(
+                    f"mode {mode} vanishes, or is a combination of the modes before it. Start from "
+                    'independent fluctuations, or lower `every` of the operation "lyapunov"'
+                )
+            scale(state, mode, 1 / size)
+            logarithms[mode] += math.log(size)
+        state.memory[LOG_SCALE] = logarithms
+        return {LOG_SCALE: logarithms.copy()}

@@ -1,0 +1,44 @@
+"""Turning linearized fluctuations into a small part of the nonlinear background."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from hpclat.errors import InputError
+from hpclat.fields.modes import add_to_background, log_scale
+from hpclat.fields.state import State
+from hpclat.solvers.gauss import restore_background, restore_fluctuations
+from hpclat.starts.base import Operation
+
+SEEDED_AT = "seeded_at"
+
+
+class Seed(Operation):
+    """Once, add modes to the background: U -> exp(i s a) U and E -> E + s e. Then restore both Gauss laws."""
+
+    kind: Literal["seed"] = "seed"
+    every: PositiveInt = 10
+    """It happens at the first multiple of this many steps at which the fluctuations are on."""
+    amplitude: float
+    """The factor s. It applies to a mode as that would be without rescaling."""
+    modes: tuple[NonNegativeInt, ...] | None = Field(default=None, min_length=1)
+    """The modes to add, counted from 0. The default is all."""
+
+    def apply(self, state: State, seed: int) -> dict[str, Any]:
+        # Named by the options, so that a job may have several seeds.
+        key = f"{SEEDED_AT} {self.every} {self.amplitude} {self.modes}"
+        if state.modes and key not in state.memory:
+            chosen = range(state.modes) if self.modes is None else self.modes
+            if max(chosen) >= state.modes:
+                raise InputError(
+                    f'the operation "seed" names mode {max(chosen)}, and the modes are 0 to {state.modes - 1}'
+                )
+            # The linearized step is the derivative of the staggered one, so E and e need not be at equal time.
+            for mode in chosen:
+                add_to_background(state, mode, self.amplitude * math.exp(log_scale(state)[mode]))
+            restore_background(state)
+            restore_fluctuations(state)
+            state.memory[key] = np.array([state.time])
+        return {SEEDED_AT: float(state.memory[key][0]) if key in state.memory else math.nan}
