@@ -154,7 +154,8 @@ def stamp(file: h5py.File, name: str, job: Mapping[str, Any] | None) -> None:
 
 def attribute(node: h5py.HLObject, name: str, default: Any = None) -> Any:
     """An attribute as a plain value, also where another program wrote bytes or an array of one."""
-    value = node.attrs.get(name, default)
+    # `attrs.get` would also give the default for an attribute that is there but damaged.
+    value = node.attrs[name] if name in node.attrs else default  # noqa: SIM401
     if isinstance(value, np.ndarray | np.generic):
         value = value.item()
     return value.decode() if isinstance(value, bytes) else value

@@ -64,7 +64,8 @@ class Header:
         for key, (found, wanted) in pairs.items():
             if found != wanted:
                 raise InputError(
-                    f"{path} was made with {key} = {found}, not {wanted}. Set {key} to match, or give another file"
+                    f"{path} was made with {key} = {found}, not {wanted}. "
+                    "Set that key to match, or give another file"
                 )
 
     def write(self, file: h5py.File) -> None:

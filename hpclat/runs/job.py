@@ -68,6 +68,8 @@ class Job(Options):
 
     def check_files(self) -> None:
         """Refuse start files that are missing or belong to another lattice, from their headers alone."""
+        if isinstance(self.background, ConfigurationBackground):
+            self.background.matching_layout(self.lattice.shape, self.lattice.colours)
         for start in (self.background, self.fluctuations):
             if isinstance(start, FileBackground | FileFluctuations):
                 header = read_header(start.path)

@@ -93,7 +93,8 @@ class JobFile:
     name: str
     tables: dict[str, Any]
     lines: list[str] = field(default_factory=list)
-    overridden: set[str] = field(default_factory=set)
+    overridden: dict[str, str | None] = field(default_factory=dict)
+    """The keys that were overridden, each with its spelling if it came as text."""
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> "JobFile":
@@ -150,6 +151,7 @@ class JobFile:
             if not (key and equals and text):
                 raise InputError(f"--set {override}: write section.key=value, as in evolution.steps=400")
             self._set(key, _parse_value(key, text))
+            self.overridden[key] = text
 
     def _set(self, key: str, value: Any) -> None:
         table: Any = self.tables
@@ -166,12 +168,12 @@ class JobFile:
                 table[index] = value
             else:
                 table = table.setdefault(index, {}) if isinstance(table, dict) else table[index]
-        self.overridden.add(key)
+        self.overridden[key] = None
 
     def place(self, key: Key) -> str:
         """Where a key was given, for a message: the file and the line, or the command line."""
         prefixes = [dotted(key[:length]) for length in range(len(key), 0, -1)]
-        if self.overridden.intersection(prefixes):
+        if self.overridden.keys() & prefixes:
             return "--set"
         numbers = self._line_numbers()
         line = next((numbers[prefix] for prefix in prefixes if prefix in numbers), None)

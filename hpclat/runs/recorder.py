@@ -68,9 +68,12 @@ class Recorder:
 
     def operate(self) -> None:
         """Apply the operations that are due after this step."""
+        state = self.simulation.state
         for name, operation in self._operations.items():
             if self._is_due(name):
-                self._append(name, operation.apply(self.simulation.state, self.simulation.seed))
+                self._append(name, operation.apply(state, self.simulation.seed))
+                if quantities := getattr(operation, "quantities", None):
+                    self.logbook.tables[name].quantities = dict(quantities(state))
 
     def measure(self, *, closing: bool = False) -> None:
         """Record what is due at this step, or if `closing` all that is not, as the last rows."""

@@ -2,10 +2,14 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+
+# A second Ctrl-C ends the run at once, unless it comes within so many seconds, as a launcher's copy does.
+ECHO = 1.0
 
 _listeners: list[list[int]] = []
 
@@ -17,9 +21,16 @@ def caught_signals() -> Iterator[list[int]]:
         yield _listeners[0] if _listeners else []
         return
     caught: list[int] = []
-    earlier = {
-        number: signal.signal(number, lambda arrived, _: caught.append(arrived)) for number in STOPPING
-    }
+    interrupts: list[float] = []
+
+    def note(number: int, _: object) -> None:
+        caught.append(number)
+        if number == signal.SIGINT:
+            interrupts.append(time.monotonic())
+            if interrupts[-1] - interrupts[0] > ECHO:
+                raise KeyboardInterrupt
+
+    earlier = {number: signal.signal(number, note) for number in STOPPING}
     _listeners.append(caught)
     try:
         yield caught

@@ -141,6 +141,9 @@ class Checker:
     def _value(self, annotation: Any, value: Any, key: Key) -> Any:
         leaves = list(_leaves(annotation))
         tables = _tables_in(annotation)
+        if Path in leaves and not isinstance(value, str | list):
+            # On the command line, a directory such as 0.10 is a name and no number.
+            value = self.file.overridden.get(dotted(key)) or value
         if isinstance(value, list):
             return [self._value(annotation, item, (*key, index)) for index, item in enumerate(value)]
         if len(tables) == 1 and isinstance(value, dict):
@@ -151,7 +154,7 @@ class Checker:
             self._refuse(key, value, f"must be a table: write [{key[0]}] with its keys below")
         elif isinstance(value, bool) and not {bool, Any} & set(leaves):
             self._refuse(key, value, "cannot be true or false")
-        elif Path in leaves and isinstance(value, str | Path | int):
+        elif Path in leaves and isinstance(value, str | Path):
             return self._path(str(value), key)
         elif isinstance(value, str):
             return self._text(leaves, value, key)
