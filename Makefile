@@ -38,8 +38,8 @@ test-serial: .venv/installed-dev
 test-mpi: .venv/installed-dev
 	for ranks in $(RANKS); do \
 		echo "MPI tests on $$ranks ranks"; \
-		$(WITHIN) $(MPIEXEC) -n $$ranks $(BIN)/python -m mpi4py -m pytest -qq -x --only-mpi -m mpi \
-			-p no:cacheprovider -p no:xdist || exit; \
+		$(WITHIN) $(MPIEXEC) -n $$ranks $(BIN)/python -m mpi4py -m pytest -q -x --only-mpi -m mpi \
+			-p no:cacheprovider -p no:xdist -p tests.support.brevity || exit; \
 	done
 
 test-slurm: .venv/installed-dev

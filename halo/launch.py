@@ -63,9 +63,16 @@ def start() -> ModuleType:
         hostile = _would_abort(library, launch)
         if hostile and launch.size > 1:
             raise _refusal(launch, _mismatch(library, launch))
-        # One process needs no launcher, and must not wait for tasks that are only idle shells.
-        hide = hostile or (launch.launcher == SRUN and _typed_in_a_shell(os.environ))
-        with _hidden(("PMI_", "PMIX_", "SLURM_") if hide else ()):
+        misleading: tuple[str, ...] = ()
+        if hostile or (launch.launcher == SRUN and _typed_in_a_shell(os.environ)):
+            # One process needs no launcher, and must not wait for tasks that are only idle shells.
+            misleading = ("PMI_", "PMIX_", "SLURM_")
+        elif launch.launcher == HYDRA:
+            # Left by the srun that started mpiexec's helpers. MPICH aborts when it sees two protocols.
+            misleading = ("PMIX_",)
+        with _hidden(misleading), warnings.catch_warnings():
+            # mpi4py's own guess at a foreign launcher: it comes from every process, and names no cure.
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
             library.Init_thread(library.THREAD_SERIALIZED)
     if launch.size > 1 and library.COMM_WORLD.Get_size() == 1:
         raise _refusal(launch, _mismatch(library, launch))
@@ -78,10 +85,7 @@ def _load(launch: Launch) -> ModuleType:
 
         if "mpi4py.MPI" not in sys.modules:
             mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
-        with warnings.catch_warnings():
-            # mpi4py's own guess at a foreign launcher: it comes from every process, and names no cure.
-            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
-            from mpi4py import MPI
+        from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         chosen = os.environ.get("MPI4PY_LIBMPI")
         raise _refusal(

@@ -15,6 +15,7 @@ import pytest
 from hpclat.cli.main import main
 from hpclat.installation import executable, shipped
 from hpclat.studies.scaling.points import load_curves
+from tests.support.launching import mpiexec
 
 pytestmark = [
     pytest.mark.slurm,
@@ -91,7 +92,7 @@ def test_the_cluster_is_reachable_on_loopback_only():
 
 def test_a_single_run_on_two_tasks_gives_the_bits_of_one_process():
     finish(submit("--tasks", "2"))
-    assert "2 ranks" in logs()
+    assert "on 2 x 1 x 1 ranks" in logs()
     assert_same_bits_as_one_plain_process(FINAL)
 
 
@@ -177,18 +178,18 @@ def test_a_foreign_launcher_is_refused_once_and_before_anything_is_written(launc
     [
         ["salloc", "-n", "2"],
         ["srun", "--mpi=pmix", "-n", "1"],
+        ["srun", "--mpi=pmix", "-n", "1", *mpiexec(2), "-launcher", "fork"],
         pytest.param([*OPEN_MPI, "srun", "--mpi=none", "-n", "1"], marks=needs_open_mpi),
         pytest.param([*OPEN_MPI, "srun", "--mpi=pmix", "-n", "2"], marks=needs_open_mpi),
     ],
 )
-def test_one_plain_process_works_in_an_allocation_and_so_does_open_mpi_with_pmix(launcher):
+def test_one_plain_process_and_launchers_that_fit_work_in_an_allocation(launcher):
     call(*launcher, *RUN)
     assert Path(FINAL).exists()
 
 
 def test_a_job_beyond_its_grant_of_memory_is_refused():
-    done = call(
-        "srun", "--mpi=pmi2", "-n", "2", "--mem=1000", *RUN, "--set", "lattice.shape=128", check=False
-    )
-    assert done.returncode == 2
-    assert done.stderr.count("1000.0 MiB that SLURM grants") == 1
+    job = submit("--tasks", "2", "--memory", "500M", "--set", "lattice.shape=64")
+    wait_for(lambda: states(job) & {"FAILED", "COMPLETED"})
+    assert logs().count("500.0 MiB that SLURM grants") == 1
+    assert not Path("runs").exists()

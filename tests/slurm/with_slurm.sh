@@ -5,6 +5,7 @@
 #
 # slurm.conf keeps the daemons and srun on loopback, but has no say over the MPI libraries. So all runs
 # in a new network namespace, whose only interface is loopback; that also frees SLURM's fixed ports.
+# A process namespace sees to it that no job outlives this script, even when it is killed.
 set -euo pipefail
 
 PATH=$PATH:/usr/sbin:/sbin
@@ -21,8 +22,9 @@ if [[ ${1-} != --inside ]]; then
         command -v $program >/dev/null || skip "$program is not installed."
     done
     ((EUID == 0)) || skip "their private SLURM needs root."
-    unshare --net --uts true || skip "no network namespace can be made here."
-    exec unshare --net --uts -- bash "$0" --inside "$@"
+    apart=(unshare --net --uts --pid --mount-proc --kill-child --)
+    "${apart[@]}" true || skip "no namespaces can be made here."
+    exec "${apart[@]}" bash "$0" --inside "$@"
 fi
 shift
 ip link set lo up
@@ -51,7 +53,7 @@ stop() {
         kill "${daemons[i]}" 2>/dev/null || true
         wait "${daemons[i]}" 2>/dev/null || true
     done
-    ((status == 0)) || tail --lines=15 "$home"/*.log >&2
+    ((status == 0)) || tail --lines=10 "$home"/slurm*.log >&2
     rm -rf "$home"
 }
 trap stop EXIT
