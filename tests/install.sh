@@ -16,6 +16,8 @@ unset PYTHONPATH
 "$python" -m build --outdir "$scratch/dist" "$checkout" >"$scratch/build.log" 2>&1 ||
     { cat "$scratch/build.log" && exit 1; }
 
+modules() (cd "$1" && find halo hpclat -name '*.py' -o -name py.typed | sort)
+
 use() (
     PATH=$1/bin:$PATH
     mkdir "$1/empty" && cd "$1/empty"
@@ -31,9 +33,7 @@ use() (
     done
     mpiexec -n 2 hpclat run quickstart.toml --set lattice.shape=8 --set evolution.steps=10
     test -s runs/quickstart/final.h5
-    for package in halo hpclat; do
-        test -f "$1"/lib/python3.*/site-packages/$package/py.typed
-    done
+    diff <(modules "$checkout") <(modules "$1"/lib/python3.*/site-packages)
 )
 
 for source in "$@"; do
