@@ -1,5 +1,6 @@
 """Filling ghost cells: from other lanes of this rank by copies, and from other ranks by messages."""
 
+import functools
 import itertools
 import weakref
 from typing import Any
@@ -23,6 +24,7 @@ FACES_AND_SKEW_EDGES: Stencil = frozenset(s for s in _AROUND if s.count(1) <= 1 
 PLAN_TAG, GHOST_TAG = 1, 2
 
 
+@functools.cache
 def stencil_of(shift: Triple) -> Stencil:
     """The sides on which a block is left by some of its sites, when all move by `shift`."""
     return frozenset(
@@ -87,7 +89,7 @@ class Plan:
         self.copies[rows, 2 + lanes] = source_lanes
 
     def _plan_messages(self, cells: Indices, sites: Indices, owners: Indices) -> None:
-        communicator, peers = self.grid.world.communicator, self.grid.neighbours()
+        world, peers = self.grid.world, self.grid.neighbours()
         self.incoming: dict[int, slice] = {}
         self.outgoing: dict[int, slice] = {}
         self.received = self.sent = 0
@@ -96,17 +98,21 @@ class Plan:
         for peer in peers:
             ghosts, lanes = np.nonzero(owners == peer)
             wishes, places = _distinct(sites[ghosts, lanes], self.grid.shape)
-            requests.append(communicator.isend(wishes, peer, PLAN_TAG))
+            requests.append(world.communicator.isend(wishes, peer, PLAN_TAG))
             unpacking.append(_table(cells[ghosts], lanes, self.received + places))
             self.incoming[peer] = slice(self.received, self.received + len(wishes))
             self.received += len(wishes)
         for peer in peers:
-            wishes = communicator.recv(source=peer, tag=PLAN_TAG)
+            wishes = world.communicator.recv(source=peer, tag=PLAN_TAG)
             places = self.sent + np.arange(len(wishes))
             packing.append(_table(*self.layout.locate(wishes - self.grid.start), places))
             self.outgoing[peer] = slice(self.sent, self.sent + len(wishes))
             self.sent += len(wishes)
-        mpi().Request.waitall(requests)
+        for request in requests:
+            request.wait()
+        for parts in (self.incoming, self.outgoing):
+            for peer in [peer for peer, part in parts.items() if part.start == part.stop]:
+                del parts[peer]
         self.packing, self.unpacking = np.concatenate(packing), np.concatenate(unpacking)
 
     def exchange(self, field: NDArray[Any]) -> "Exchange":
@@ -118,9 +124,9 @@ class Plan:
 
 
 class Exchange:
-    """Buffers and persistent requests for a plan. `start` and `finish` are collective.
+    """Buffers and persistent requests for a plan. All ranks call `start`, `wait` and `unpack`.
 
-    Between the two, the ghosts outside the plan's `remote_cells` are ready, and ordinary cells may change.
+    After `start`, the ghosts outside the plan's `remote_cells` are ready, and ordinary cells may change.
     """
 
     def __init__(self, plan: Plan, field: NDArray[Any]) -> None:
@@ -129,16 +135,16 @@ class Exchange:
         self._outbox = np.empty((plan.sent, modes, directions * components), field.dtype)
         self._inbox = np.empty((plan.received, modes, directions * components), field.dtype)
         self._fill = copying.shuffler(width)
-        self._persistent = mpi().Prequest
-        communicator = plan.grid.world.communicator
+        world = plan.grid.world  # A rank without peers makes no use of MPI.
         self._requests = [
-            begin(box[part], peer, GHOST_TAG)
-            for begin, box, parts in (
-                (communicator.Recv_init, self._inbox, plan.incoming),
-                (communicator.Send_init, self._outbox, plan.outgoing),
-            )
-            for peer, part in parts.items()
-            if box[part].size
+            *(
+                world.communicator.Recv_init(self._inbox[k], peer, GHOST_TAG)
+                for peer, k in plan.incoming.items()
+            ),
+            *(
+                world.communicator.Send_init(self._outbox[k], peer, GHOST_TAG)
+                for peer, k in plan.outgoing.items()
+            ),
         ]
         self.bytes_sent = self._outbox.nbytes
         weakref.finalize(self, _free, self._requests)
@@ -146,20 +152,27 @@ class Exchange:
     def start(self, field: NDArray[Any]) -> None:
         if self._requests:
             copying.pack(field, self._packing, self._outbox)
-            self._persistent.Startall(self._requests)
+            mpi().Prequest.Startall(self._requests)
         self._fill(field, self._copies)
 
-    def poll(self) -> bool:
-        """Whether the messages are through. Many MPI libraries move large ones only when asked."""
-        return bool(self._persistent.Testall(self._requests))
+    def poll(self) -> None:
+        """Let the messages move on. Many MPI libraries move large ones only when asked."""
+        if self._requests:
+            mpi().Prequest.Testall(self._requests)
 
     def wait(self) -> None:
-        self._persistent.Waitall(self._requests)
-
-    def finish(self, field: NDArray[Any]) -> None:
         if self._requests:
-            self.wait()
+            mpi().Prequest.Waitall(self._requests)
+
+    def unpack(self, field: NDArray[Any]) -> None:
+        if self._requests:
             copying.unpack(field, self._unpacking, self._inbox)
+
+    def complete(self, field: NDArray[Any]) -> None:
+        """All three, with nothing in between."""
+        self.start(field)
+        self.wait()
+        self.unpack(field)
 
 
 def _free(requests: list[Any]) -> None:

@@ -55,7 +55,7 @@ class Matrix(Value, ABC):
 
     @abstractmethod
     def transport(self, X: Algebra) -> Algebra:
-        """M X M^dag."""
+        """M X M^dag, for M in the group."""
 
     @abstractmethod
     def trace(self) -> Complex: ...

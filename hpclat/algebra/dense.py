@@ -8,7 +8,7 @@ import numpy as np
 from hpclat.algebra.base import Algebra, Group, Matrix
 from hpclat.algebra.generators import generators
 from hpclat.algebra.numbers import Complex, sum_of_products
-from hpclat.simd.lanes import Real
+from hpclat.simd.lanes import Real, settled
 from hpclat.simd.values import Value, light_routine, routine
 
 
@@ -38,11 +38,11 @@ class Dense(Matrix):
 
     @light_routine
     def ah(self) -> Algebra:
-        return _components(self.rows(), self.group)
+        return _components(self.rows(), generators(self.group.colours), self.group)
 
     @routine
     def transport(self, X: Algebra) -> Algebra:
-        return _from_upper_triangle(self @ X.i @ self.H)
+        return without_i(self @ X.i @ self.H)
 
     def trace(self) -> Complex:
         return sum((row[k] for k, row in enumerate(self.rows())), Complex(0.0))
@@ -81,28 +81,30 @@ def _row_times(row: Value, matrix: Dense) -> Value:
 
 @light_routine
 def times_i(X: Algebra) -> Matrix:
-    basis = (1j * generators(X.group.colours)).reshape(X.size, -1).view(np.float64)
-    return Dense((_combination(weights, X.reals) for weights in basis.T), X.group)
+    basis = (2j * generators(X.group.colours)).reshape(X.size, -1).view(np.float64)
+    return Dense((settled(_combination(weights, X.reals)) / 2 for weights in basis.T), X.group)
 
 
 def _combination(weights: Any, reals: Sequence[Real]) -> Real:
     return sum((reals[k] * float(weights[k]) for k in np.flatnonzero(weights)), 0.0)
 
 
-def _components(rows: Sequence[Sequence[Complex]], group: Group, *, upper: bool = False) -> Algebra:
-    """2 Im Tr(t^a M). For an anti-Hermitian M the `upper` triangle is enough."""
-    basis = 2j * generators(group.colours)
-    if upper:
-        basis = np.triu(basis) + np.triu(basis, 1)
+def _components(rows: Sequence[Sequence[Complex]], basis: Any, group: Group) -> Algebra:
+    """2 Im Tr(t M) for each Hermitian t in `basis`."""
     reals = to_reals(entry for row in rows for entry in row)
-    weights = basis.reshape(group.dimension, -1).view(np.float64)
+    weights = (2j * basis).reshape(group.dimension, -1).view(np.float64)
     return Algebra((_combination(row, reals) for row in weights), group)
 
 
 @light_routine
-def _from_upper_triangle(matrix: Any) -> Algebra:
-    # Where the product is emitted in place, the compiler drops the entries that are not read.
-    return _components(matrix.rows(), matrix.group, upper=True)
+def without_i(matrix: Any) -> Algebra:
+    """X from iX. This is `ah` for a matrix known to be traceless and anti-Hermitian.
+
+    It reads neither the lower triangle nor the last row, so a product emitted in place never computes them.
+    """
+    basis = generators(matrix.group.colours)
+    basis = np.triu(basis) + np.triu(basis, 1) - basis[:, -1:, -1:] * np.eye(matrix.group.colours)
+    return _components(matrix.rows(), basis, matrix.group)
 
 
 @routine

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from hpclat.algebra.base import Algebra, Flow, Group, Matrix, taylor_degree
 from hpclat.algebra.numbers import Complex
 from hpclat.simd.halving import Halving
-from hpclat.simd.lanes import Real, settled
-from hpclat.simd.values import Value, dot
+from hpclat.simd.lanes import Real, dot, settled
+from hpclat.simd.values import Value
 
 
 class Quaternion(Matrix):
@@ -23,15 +23,9 @@ class Quaternion(Matrix):
         return self.like([w, -x, -y, -z])
 
     def __matmul__(self, other: Self) -> Matrix:
-        (w, x, y, z), (p, q, r, s) = self.reals, other.reals
-        return self.like(
-            [
-                w * p - x * q - y * r - z * s,
-                w * q + x * p - y * s + z * r,
-                w * r + y * p - z * q + x * s,
-                w * s + z * p - x * r + y * q,
-            ]
-        )
+        p, q, r, s = other.reals
+        columns = [p, -q, -r, -s], [q, p, -s, r], [r, s, p, -q], [s, -r, q, p]
+        return self.like(dot(self.reals, column) for column in columns)
 
     def ah(self) -> Algebra:
         return Algebra((2 * part for part in self.reals[1:]), self.group)
@@ -91,7 +85,14 @@ class Rotation(Flow):
     def derivative(self) -> Callable[[Algebra], Algebra]:
         X = self.X
         same, turned, along = map(settled, (self.cos * self.sinc, self.sinc * self.sinc / 2, self.rest / 4))
-        return lambda Y: Y * same + X.bracket(Y) * turned + X * settled(along * X.dot(Y))
+
+        def phi(Y: Algebra) -> Algebra:
+            factors = same, turned, settled(along * X.dot(Y))
+            return Y.like(
+                dot(factors, parts) for parts in zip(Y.reals, X.bracket(Y).reals, X.reals, strict=True)
+            )
+
+        return phi
 
 
 class SU2(Group):

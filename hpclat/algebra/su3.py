@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from hpclat.algebra.base import Algebra, Flow, Matrix, taylor_degree
-from hpclat.algebra.dense import Dense, to_complex, to_reals
+from hpclat.algebra.dense import Dense, to_complex, to_reals, without_i
 from hpclat.algebra.numbers import Complex, Dual, sum_of_products
 from hpclat.algebra.sun import SUN, spectral_radius
 from hpclat.simd.halving import Halving
@@ -128,7 +128,7 @@ def _variation(X: Algebra, slopes: Value, Y: Algebra) -> Matrix:
 
 @routine
 def _relative(change: Matrix, W: Matrix) -> Algebra:
-    return (change @ W.H).ah()
+    return without_i(change @ W.H)
 
 
 class CayleyHamilton(Flow):

@@ -121,7 +121,5 @@ class Lattice:
         stale = self.world.max([int(not stencil <= field.fresh_ghosts) for field, stencil in needs])
         for (field, stencil), update in zip(needs, stale, strict=True):
             if update:
-                exchange = self.plan(stencil).exchange(field.array)
-                exchange.start(field.array)
-                exchange.finish(field.array)
+                self.plan(stencil).exchange(field.array).complete(field.array)
                 field.note_fresh(stencil)

@@ -1,13 +1,12 @@
 """The order in which a sweep visits the cells."""
 
 import math
-import os
 
 import numpy as np
 
 from halo.layout import Indices, Layout
 
-TILE_BYTES = int(os.environ.get("TILE", 2**18))
+TILE_BYTES = 2**18
 """The fields on one x plane of a tile. Two such planes, and what passes between them, fit a core's cache."""
 
 

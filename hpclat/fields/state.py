@@ -12,12 +12,15 @@ from hpclat.fields.arguments import Sums
 from hpclat.fields.field import Field
 from hpclat.fields.geometry import Geometry, Static
 from hpclat.fields.lattice import Lattice
+from hpclat.fields.stability import require_stable
 from hpclat.fields.stepper import Stepper, Sweep
 from hpclat.kernels import leapfrog
 from hpclat.kernels.finite import probe_finiteness
 
 Scheme = Literal["conserving", "naive"]
 STATIC = Static()
+LOG_SCALE = "log_scale"
+"""The entry of `State.memory` with the logarithm of what each mode has been divided by."""
 
 
 class State:
@@ -58,6 +61,7 @@ class State:
             Field(self.lattice, "algebra", modes=count),
             Field(self.lattice, "algebra", modes=count),
         )
+        self.memory.pop(LOG_SCALE, None)
         self._stepper: Stepper | None = None
         self._steps: dict[Scheme, Sweep] = {}
         self._half_kick: tuple[Sweep, Field, Field] | None = None
@@ -70,20 +74,22 @@ class State:
             self._stepper = Stepper(self.U, self.a)
         return self._stepper
 
-    def check_step(self, dt: float) -> None:
-        """Refuse a time step that is unstable at the present time."""
-        limit = self.geometry.largest_step(self.time)
-        if not abs(dt) < limit:
-            raise InputError(f"dt = {dt:g} is unstable at time {self.time:g}; keep |dt| below {limit:.6g}")
-
-    def step(self, dt: float, steps: int = 1) -> None:
-        """Take leapfrog steps, back in time if dt is negative. Collective."""
+    def step_sweep(self) -> Sweep:
+        """The compiled step. Collective the first time."""
         if self.scheme not in self._steps:
             naive = {"conserving": False, "naive": True}[self.scheme]
             self._steps[self.scheme] = Sweep(
                 self.stepper, leapfrog.kick_and_drift, self.E, self.e, naive, weights=2
             )
-        sweep, geometry = self._steps[self.scheme], self.geometry
+        return self._steps[self.scheme]
+
+    def check_step(self, dt: float) -> None:
+        """Refuse a step that is unstable, or that would pass the collision at tau = 0. Collective."""
+        require_stable(self, dt)
+
+    def step(self, dt: float, steps: int = 1) -> None:
+        """Take leapfrog steps, back in time if dt is negative. Collective."""
+        sweep, geometry = self.step_sweep(), self.geometry
         for _ in range(steps):
             self.check_step(dt)
             kick = self.electric_lag + dt / 2

@@ -71,9 +71,11 @@ class Sweep:
         words = np.array([*relay_words, *binding.words(arguments)], np.int64)
 
         self._stepper, self._sweep, self._arguments = stepper, built.sweep, arguments
+        self.code = built.code
         self._numbers = np.zeros(3 * weights, lattice.real)
         uses = zip(arguments, built.accesses[len(relays) :], strict=False)
         self._written = [field for field, access in uses if access.written and isinstance(field, Field)]
+        self._only_read = [field for field in (stepper.U, stepper.a) if field not in self._written]
         self._interior, self._rest = (
             [[(table, words, self._numbers) for table in phase] for phase in phases if phase]
             for phases in (stepper.interior, (stepper.schedule.boundary, stepper.schedule.seams))
@@ -97,7 +99,7 @@ class Sweep:
             exchange.wait()
         arrived = perf_counter()
         for exchange, array in exchanges:
-            exchange.finish(array)
+            exchange.unpack(array)
         unpacked = perf_counter()
         for jobs in self._rest:
             run(self._sweep, jobs)
@@ -105,7 +107,7 @@ class Sweep:
         clock.packing += packed - began + unpacked - arrived
         clock.waiting += arrived - idle
 
-        stepper.U.note_fresh(FACES_AND_SKEW_EDGES)
-        stepper.a.note_fresh(FACES_AND_SKEW_EDGES)
+        for field in self._only_read:
+            field.note_fresh(FACES_AND_SKEW_EDGES)
         for field in self._written:
             field.changed()

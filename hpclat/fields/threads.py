@@ -27,6 +27,8 @@ class Threads:
 
     def run(self, function: Callable[..., None], jobs: Sequence[tuple[Any, ...]]) -> None:
         """Call `function(*job)` for each job, side by side, and wait for all."""
+        if len(jobs) == 1:
+            return function(*jobs[0])
         others = [self._pool.submit(function, *job) for job in jobs[1:]]
         try:
             function(*jobs[0])

@@ -72,10 +72,11 @@ def kick_and_drift(
     drift: Sequence[Real],
 ) -> None:
     """`drift[i]` is the time step times the weight of E_i. A `naive` a-step breaks Gauss's law."""
-    flows = []
+    new_E = [kicked(x, E, B, kick, i) for i in AXES]
     for i in AXES:
-        E[i, x] = new_E = kicked(x, E, B, kick, i)
-        flows.append((new_E * drift[i]).flow())
+        E[i, x] = new_E[i]
+    flows = [(new_E[i] * drift[i]).flow() for i in AXES]
+    for i in AXES:
         U[i, x] = flows[i].W @ U[i, x]  # eq:cllinkstep
 
     phi = [flow.derivative() for flow in flows if a.modes and not naive]

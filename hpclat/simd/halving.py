@@ -12,6 +12,8 @@ from hpclat.simd.trace import Scratch, current
 from hpclat.simd.values import Value
 
 Values = TypeVarTuple("Values")
+DOUBLING = "doubling"
+"""The name of the loop's body in the generated code."""
 
 
 class Halving:
@@ -50,7 +52,7 @@ class Halving:
         for value, place in zip(values, places, strict=True):
             value.store(place.pointer)
         left = cgutils.alloca_once_value(builder, self._count)
-        test, body, after = (builder.append_basic_block() for _ in range(3))
+        test, body, after = map(builder.append_basic_block, ("test", DOUBLING, "after"))
         builder.branch(test)
         builder.position_at_end(test)
         busy = builder.icmp_signed(">", builder.load(left), self._all(0))

@@ -68,6 +68,7 @@ class Kernel:
 
     sweep: Sweep
     accesses: tuple[Access, ...]
+    code: str
 
 
 @functools.cache
@@ -79,13 +80,14 @@ def build(
     An argument that is not a `FieldType`, `Relay`, `SumType` or `Numbers` is a constant of the kernel.
     """
     trace, accesses = Trace(real, width), tuple(Access() for _ in arguments)
-    with trace.active(), trace.function("site", [INDEX, WORD, trace.scalar]) as site:
+    with trace.active(), trace.function("site", [INDEX, INDEX, WORD, trace.scalar]) as site:
         for stage in stages:
             cell = trace.builder.load(trace.element(site.args[0], dict(stage.cells)[HERE]))
             wanted = trace.builder.icmp_signed(">=", cell, INDEX(0))
             with trace.builder.if_then(wanted, likely=True), trace.inner_scope():
                 stage.formula(Site(), *_views(stage, arguments, accesses, *site.args))
-    return Kernel(_wrap(str(trace.module)), accesses)
+    code = str(trace.module)
+    return Kernel(_wrap(code), accesses, code)
 
 
 def _views(
@@ -93,18 +95,21 @@ def _views(
     arguments: Sequence[Hashable],
     accesses: Sequence[Access],
     row: Any,
+    later: Any,
     words: Any,
     numbers: Any,
 ) -> list[Any]:
     trace = current()
-    cells, relays = cell_finder(row, dict(stage.cells)), cell_finder(row, dict(stage.relays))
+    cells, relays = (
+        [cell_finder(r, dict(columns)) for r in (row, later)] for columns in (stage.cells, stage.relays)
+    )
     views: list[Any] = []
     for argument, access in zip(arguments, accesses, strict=True):
         own_words = trace.element(words, WORDS_EACH * len(views))
         if isinstance(argument, FieldType):
-            views.append(FieldView(own_words, argument, access, cells))
+            views.append(FieldView(own_words, argument, access, *cells))
         elif isinstance(argument, Relay):
-            views.append(RelayView(own_words, argument.type, access, relays))
+            views.append(RelayView(own_words, argument.type, access, *relays))
         elif isinstance(argument, SumType):
             views.append(SumView(own_words, argument, trace.builder.load(trace.element(row, stage.owned))))
         elif isinstance(argument, Numbers):
@@ -122,22 +127,23 @@ def _wrap(code: str) -> Sweep:
     name = f"site_{digest(code)}"
 
     @intrinsic  # type: ignore[untyped-decorator]
-    def visit(_: Any, table: Any, words: Any, numbers: Any, offset: Any) -> Any:
+    def visit(_: Any, table: Any, words: Any, numbers: Any, offset: Any, later: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             module = binding.parse_assembly(code)
             module.triple = builder.module.triple
             module.get_function("site").name = name
             context.active_code_library.add_llvm_module(module)
             data = [context.make_array(signature.args[k])(context, builder, values[k]).data for k in range(3)]
-            data[0] = builder.gep(data[0], [values[3]])
+            data[:1] = (builder.gep(data[0], [start]) for start in values[3:])
             site = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in data])
             builder.call(cgutils.get_or_insert_function(builder.module, site, name), data)
 
-        return types.none(table, words, numbers, offset), emit
+        return types.none(table, words, numbers, offset, later), emit
 
     def sweep(table: NDArray[np.int32], words: NDArray[np.int64], numbers: NDArray[Any]) -> None:
-        for row in range(len(table)):
-            visit(table, words, numbers, row * table.shape[1])
+        rows, columns = table.shape
+        for row in range(rows):
+            visit(table, words, numbers, row * columns, min(row + 1, rows - 1) * columns)
 
     sweep.__qualname__ += f"_{name}"
     return compiled(sweep)

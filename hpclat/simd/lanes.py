@@ -1,9 +1,12 @@
 """One real number at several sites at once."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from hpclat.simd.trace import Memory, Scope, current
+
+SHORT_SUM = 4
 
 
 class _Load:
@@ -22,56 +25,58 @@ class _Load:
 
 
 class Lane:
-    """A power of two, times one LLVM vector or the product of two.
+    """A power of two, times either one LLVM vector or a short sum of products of two.
 
-    Holding back the product lets a following sum become one fused multiply-add, and holding back the power of
-    two makes signs and the generators' halves free. Python numbers mix in, and exact zeros drop out.
+    Holding back the products lets a following sum fuse with them, and holding back the power of two makes
+    signs and the generators' halves free. Python numbers mix in, and exact zeros drop out.
     """
 
     __array_ufunc__ = None  # NumPy's numbers defer to the operators here.
 
-    def __init__(self, first: Any, second: Any = None, scale: float = 1.0) -> None:
-        self._first, self._second, self._scale = first, second, scale
+    def __init__(self, value: Any, scale: float = 1.0, products: Sequence[tuple[Any, Any]] = ()) -> None:
+        self._value, self._scale, self._products = value, scale, products
 
     @classmethod
     def at(cls, memory: Memory, index: int) -> "Lane":
         return cls(_Load(memory, index))
 
     def _unscaled(self) -> Any:
-        if isinstance(self._first, _Load):
-            return self._first.emit()
-        return self._first if self._second is None else current().builder.fmul(self._first, self._second)
+        if self._products:
+            return _fused(current().builder.fmul(*self._products[0]), self._products[1:])
+        return self._value.emit() if isinstance(self._value, _Load) else self._value
+
+    def _products_over(self, scale: float) -> list[tuple[Any, Any]]:
+        return [(_times(first, self._scale / scale), second) for first, second in self._products]
 
     def __neg__(self) -> "Lane":
-        return Lane(self._first, self._second, -self._scale)
+        return Lane(self._value, -self._scale, self._products)
 
     def __mul__(self, other: "Real") -> "Real":
         if isinstance(other, Lane):
-            return Lane(self._unscaled(), other._unscaled(), self._scale * other._scale)
+            return Lane(None, self._scale * other._scale, [(self._unscaled(), other._unscaled())])
         if not isinstance(other, int | float):
             return NotImplemented
         if other == 0:
             return 0.0
         if abs(math.frexp(other)[0]) == 0.5:
-            return Lane(self._first, self._second, self._scale * other)
-        return Lane(self._unscaled(), current().constant(self._scale * other))
+            return Lane(self._value, self._scale * other, self._products)
+        return Lane(None, 1.0, [(self._unscaled(), current().constant(self._scale * other))])
 
     def __add__(self, other: "Real") -> "Lane":
         trace = current()
         if isinstance(other, int | float):
-            return self if other == 0 else self + Lane(trace.constant(other / self._scale), None, self._scale)
+            return self if other == 0 else self + Lane(trace.constant(other / self._scale), self._scale)
         if not isinstance(other, Lane):
             return NotImplemented
-        base, term = (other, self) if other._second is None and self._second is not None else (self, other)
-        ratio = term._scale / base._scale
-        if term._second is not None:
-            factors = _times(term._first, ratio), term._second
-        elif abs(ratio) != 1:
-            factors = term._unscaled(), trace.constant(ratio)
+        base, term = (other, self) if self._products and not other._products else (self, other)
+        start, ratio = base._unscaled(), term._scale / base._scale
+        if term._products and abs(ratio) == 1:
+            total = _fused(start, term._products_over(base._scale))
+        elif abs(ratio) == 1:
+            total = (trace.builder.fadd if ratio > 0 else trace.builder.fsub)(start, term._unscaled())
         else:
-            combine = trace.builder.fadd if ratio > 0 else trace.builder.fsub
-            return Lane(combine(base._unscaled(), term._unscaled()), None, base._scale)
-        return Lane(trace.elementwise("fmuladd", *factors, base._unscaled()), None, base._scale)
+            total = _fused(start, [(term._unscaled(), trace.constant(ratio))])
+        return Lane(total, base._scale)
 
     __rmul__ = __mul__
     __radd__ = __add__
@@ -117,6 +122,25 @@ def _times(value: Any, scale: float) -> Any:
     return trace.builder.fmul(value, trace.constant(scale))
 
 
+def _fused(total: Any, products: Sequence[tuple[Any, Any]]) -> Any:
+    for factors in products:
+        total = current().elementwise("fmuladd", *factors, total)
+    return total
+
+
+def dot(left: Sequence[Real], right: Sequence[Real]) -> Real:
+    """The sum of the products."""
+    terms = (x * y for x, y in zip(left, right, strict=True))
+    if len(left) > SHORT_SUM:
+        return sum(terms, 0.0)
+    kept = [term for term in terms if isinstance(term, Lane) or term]
+    plain = [term for term in kept if isinstance(term, Lane) and term._products]
+    if len(plain) < len(kept) or len({abs(term._scale) for term in plain}) != 1:
+        return sum(kept, 0.0)
+    scale = plain[0]._scale
+    return Lane(None, scale, [pair for term in plain for pair in term._products_over(scale)])
+
+
 def vector(number: Real) -> Any:
     """The LLVM vector that holds a number, with nothing held back."""
     return (
@@ -126,7 +150,10 @@ def vector(number: Real) -> Any:
 
 def settled(number: Real) -> Real:
     """The same number, computed now. Worth it for one that many others are multiplied with."""
-    return Lane(vector(number)) if isinstance(number, Lane) else number
+    if not isinstance(number, Lane):
+        return number
+    sign = math.copysign(1.0, number._scale)
+    return Lane(vector(number * sign), sign)
 
 
 def select(condition: Mask, yes: Real, no: Real) -> Lane:

@@ -32,6 +32,7 @@ class Scope:
 
     def __init__(self) -> None:
         self.open = True
+        self.wanted: list[Any] = []  # See `prefetch`.
         self.free_scratch: dict[int, list[Any]] = defaultdict(list)
 
 

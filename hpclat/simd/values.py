@@ -6,7 +6,8 @@ from typing import Any, ParamSpec, Self, TypeVar, cast
 
 from llvmlite import ir
 
-from hpclat.simd.lanes import Lane, Mask, Real, select, vector
+from hpclat.simd import prefetch
+from hpclat.simd.lanes import Lane, Mask, Real, dot, select, vector
 from hpclat.simd.trace import Memory, Scratch, current
 
 P = ParamSpec("P")
@@ -75,7 +76,7 @@ class Value:
     def store(self, pointer: Any) -> None:
         value = self.plain()
         if value.memory is not None and value.size >= LARGE:
-            current().builder.call(_compiled(_same, (value,))[0], [pointer, value.memory.pointer])
+            current().builder.call(_compiled(_same, (value,))[0], [pointer, value.memory.pointer, pointer])
         else:
             _store_each(value.stored, pointer)
 
@@ -105,10 +106,6 @@ class Value:
     def where(self, condition: Mask, otherwise: Self) -> Self:
         """This value at the sites where a condition holds, and another one elsewhere."""
         return self.like(select(condition, x, y) for x, y in zip(self.reals, otherwise.reals, strict=True))
-
-
-def dot(left: Sequence[Real], right: Sequence[Real]) -> Real:
-    return sum((x * y for x, y in zip(left, right, strict=True)), 0.0)
 
 
 def _same(value: Value) -> Value:
@@ -148,13 +145,14 @@ def _compiled(
     )
     if key not in trace.routines:
         was_in_routine, trace.in_routine = trace.in_routine, True
-        with trace.function(formula.__name__, [trace.vector] * (1 + len(boxes))) as function:
+        with trace.function(formula.__name__, [trace.vector] * (2 + len(boxes))) as function:
             function.linkage = "internal"
             places = (
-                Memory(pointer, box.size) for pointer, box in zip(function.args[1:], boxes, strict=True)
+                Memory(pointer, box.size) for pointer, box in zip(function.args[1:-1], boxes, strict=True)
             )
             result = formula(*(_reader(a)(place) for a, place in zip(arguments, places, strict=True)))
             _store_each(_boxed(result).stored, function.args[0], early=True)
+            prefetch.spread(function.args[-1])
         trace.in_routine = was_in_routine
         trace.routines[key] = function, _boxed(result).size, _reader(result)
     return trace.routines[key]
@@ -163,5 +161,6 @@ def _compiled(
 def _call(formula: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     function, size, read = _compiled(formula, arguments)
     inputs, output = [_boxed(argument).in_memory() for argument in arguments], Scratch(size)
-    current().builder.call(function, [memory.pointer for memory in (output, *inputs)])
+    pointers = [memory.pointer for memory in (output, *inputs)]
+    current().builder.call(function, [*pointers, prefetch.next_portion(pointers[-1])])
     return read(output)

@@ -10,11 +10,13 @@ from numba.core import cgutils
 
 from halo import sums
 from halo.split import Triple, triple
+from hpclat.simd import prefetch
 from hpclat.simd.lanes import Lane, Real, vector
 from hpclat.simd.trace import INDEX, WORD, Memory, current
 from hpclat.simd.values import Value
 
 T = TypeVar("T")
+Finder = Callable[[Triple], Any]
 HERE: Triple = (0, 0, 0)
 
 
@@ -88,11 +90,15 @@ class _View:
 
 
 class FieldView(_View, Generic[T]):
-    """`U[i, x]` for a field on links, and `V[x]` for one on sites. `cell` finds the cell of a shift."""
+    """`U[i, x]` for a field on links, and `V[x]` for one on sites.
 
-    def __init__(self, words: Any, kind: FieldType, access: Access, cell: Callable[[Triple], Any]) -> None:
+    `cell` finds the cell of a shift in this row of the sweep, and `upcoming` in the next.
+    """
+
+    def __init__(self, words: Any, kind: FieldType, access: Access, cell: Finder, upcoming: Finder) -> None:
         super().__init__(words, kind.modes)
         self.type, self.group, self._access, self._cell = kind, kind.group, access, cell
+        self._upcoming = upcoming
         self._read: dict[tuple[int, Triple], tuple[Memory, Any, Any]] = {}
 
     def of_mode(self, mode: Any) -> Self:
@@ -109,7 +115,7 @@ class FieldView(_View, Generic[T]):
     def pointer(self, direction: int, cell: Any) -> Any:
         trace = current()
         offset = trace.builder.mul(cell, WORD(self.type.directions * self.type.reals))
-        start = trace.builder.gep(self._start(trace.vector), [offset], inbounds=True)
+        start = trace.builder.gep(self._start(trace.vector), [offset])
         return trace.element(start, direction * self.type.reals)
 
     def __getitem__(self, index: Site | tuple[int, Site]) -> T:
@@ -117,10 +123,20 @@ class FieldView(_View, Generic[T]):
         self._access.shifts.add(shift)
         if key not in self._read or not self._read[key][2].open:
             memory = Memory(self.pointer(direction, self._cell(shift)), self.type.reals)
+            self._prefetch(direction, shift)
             element = self.type.element
             value = Lane.at(memory, 0) if element is None else element.at(memory, self.group)
             self._read[key] = memory, value, current().scope
         return self._read[key][1]
+
+    def _prefetch(self, direction: int, shift: Triple) -> None:
+        """Ask for what the same read will need in the next row."""
+        if self._far(shift):
+            prefetch.request(self.pointer(direction, self._upcoming(shift)), self.type.reals)
+
+    def _far(self, shift: Triple) -> bool:
+        """Whether a read may miss the cache. Rows follow z, and bring in their neighbours' own sites."""
+        return self._access.shifts == {HERE} if shift == HERE else not shift[2]
 
     def __setitem__(self, index: Site | tuple[int, Site], item: T | Real) -> None:
         direction, shift = key = self._key(index)
@@ -143,6 +159,9 @@ class RelayView(FieldView[T]):
 
     def _store(self, value: Value, direction: int, shift: Triple) -> None:
         value.store(self.pointer(direction, self._cell(shift)))
+
+    def _far(self, shift: Triple) -> bool:
+        return shift[0] != 0
 
 
 class SumView(_View):
@@ -176,7 +195,7 @@ def each_mode(*views: Any) -> Iterator[tuple[Any, ...]]:
             yield tuple(view.of_mode(loop.index) for view in views)
 
 
-def cell_finder(row: Any, columns: Mapping[Triple, int]) -> Callable[[Triple], Any]:
+def cell_finder(row: Any, columns: Mapping[Triple, int]) -> Finder:
     """Look up cells in a row of a sweep's table. A diagonal neighbour follows from those along the axes."""
     trace = current()
     builder = trace.builder
