@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from halo.abort import end_together
 from halo.world import world
-from hpclat.errors import InputError
+from hpclat.errors import InputError, warn
 from hpclat.fields.geometry import Bjorken, Static
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
 from hpclat.files.checks import LINK_TOLERANCE, find_fault
 from hpclat.files.header import read_header
-from hpclat.files.shared import on_first_rank, warn
+from hpclat.files.shared import on_first_rank
 from hpclat.files.state import restore_state, save_state
 from hpclat.observables import standard
 from hpclat.observables.base import Observable
@@ -60,6 +60,7 @@ class Simulation:
         fluctuations: Fluctuations | None = None,
         seed: int = 1,
         a_eta: float | None = None,
+        start_time: float = 0.0,
         scheme: Literal["conserving", "naive"] = "conserving",
         ranks: Sequence[int] | None = None,
         threads: int = 1,
@@ -67,11 +68,15 @@ class Simulation:
         end_together(world())
         if scheme not in ("conserving", "naive"):
             raise InputError(f'scheme = {scheme!r} must be "conserving" or "naive"')
+        if not np.isfinite(start_time) or (a_eta is not None and start_time < 0):
+            raise InputError(f"start_time = {start_time} must be finite, and in an expanding box 0 or more")
         if not 0 <= seed < 2**63:
             raise InputError(f"seed = {seed} must be from 0 to 2^63 - 1")
         sides = tuple(shape) if np.iterable(shape) else (shape,) * 3
         lattice = Lattice(sides, colours, precision, ranks=ranks, threads=threads)
-        self.state = State(lattice, geometry=Static() if a_eta is None else Bjorken(a_eta))
+        self.state = State(
+            lattice, geometry=Static() if a_eta is None else Bjorken(a_eta), time=float(start_time)
+        )
         self.state.scheme = scheme
         self.seed = seed
         self._waiting: Fluctuations | None = None
@@ -138,6 +143,8 @@ class Simulation:
 
     def switch_on(self, fluctuations: Fluctuations) -> None:
         """Replace a and e by this start: now, or after the step that reaches its `start_time`."""
+        if check := getattr(fluctuations, "check", None):
+            check(self.state)
         self._waiting = fluctuations
         self._start_fluctuations_if_due()
 

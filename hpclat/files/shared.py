@@ -1,6 +1,5 @@
 """File work that one rank does on behalf of all."""
 
-import sys
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -24,9 +23,3 @@ def on_first_rank(world: World, action: Callable[[], T]) -> T:
     if error is not None:
         raise error
     return results[0]
-
-
-def warn(world: World, message: str) -> None:
-    """Print a warning from rank 0."""
-    if world.rank == 0:
-        print(f"hpclat: warning: {message}", file=sys.stderr, flush=True)

@@ -5,8 +5,10 @@ To add one, write its class in a file of its own and list it here. Its job-file 
 
 from hpclat.observables.base import Observable
 from hpclat.observables.hard_scale import HardScale
+from hpclat.observables.inner_product import InnerProduct
 from hpclat.observables.kz_spectrum import KzSpectrum
 from hpclat.observables.modes import ModeNorms
+from hpclat.observables.modified import ModifiedField
 from hpclat.observables.occupation import Occupation
 from hpclat.observables.pressure import Pressure
 from hpclat.observables.response import Response
@@ -18,4 +20,6 @@ OBSERVABLES: tuple[type[Observable], ...] = (
     Occupation,
     Response,
     KzSpectrum,
+    InnerProduct,
+    ModifiedField,
 )

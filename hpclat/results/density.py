@@ -16,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halo.solitary import Solitary
+from hpclat.errors import warn
 from hpclat.fields.field import Field
 from hpclat.fields.geometry import Bjorken, Static
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
 from hpclat.files import hdf5
 from hpclat.files.header import Header, read_header
-from hpclat.files.shared import warn
 from hpclat.kernels import AXES, Adjoint, Links, energy
 from hpclat.results.verification import verify_field
 from hpclat.results.vtk import Column, write_image

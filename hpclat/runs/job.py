@@ -11,21 +11,31 @@ import numpy as np
 from pydantic import Field, SerializeAsAny, model_validator
 
 from hpclat.files.configuration import ConfigurationBackground
+from hpclat.files.glasma import ExtendedBackground, WilsonLinesBackground
 from hpclat.files.header import read_header
 from hpclat.files.starts import FileBackground, FileFluctuations
 from hpclat.observables import OBSERVABLES
 from hpclat.observables.base import Observable
 from hpclat.options import Options
+from hpclat.runs.expansion import check_start_and_steps
 from hpclat.runs.jobfile import JobFile
 from hpclat.runs.sections import MOST_MODES, EvolutionOptions, LatticeOptions, OutputOptions
+from hpclat.runs.units import UnitsOptions
 from hpclat.runs.validation import Checker
 from hpclat.simulation import Simulation
 from hpclat.starts import BACKGROUNDS, FLUCTUATIONS, OPERATIONS
 from hpclat.starts.base import Background, Fluctuations, Operation
+from hpclat.starts.glasma import MISSING_CHARGE, McLerranVenugopalan
 
 # The classes among which a table's `kind` chooses.
 KINDS: dict[type[Options], tuple[type[Options], ...]] = {
-    Background: (*BACKGROUNDS, FileBackground, ConfigurationBackground),
+    Background: (
+        *BACKGROUNDS,
+        FileBackground,
+        ConfigurationBackground,
+        WilsonLinesBackground,
+        ExtendedBackground,
+    ),
     Fluctuations: (*FLUCTUATIONS, FileFluctuations),
     Observable: tuple(OBSERVABLES),
     Operation: tuple(OPERATIONS),
@@ -49,6 +59,8 @@ class Job(Options):
     """Changes made to the fields after a step and before measuring, in this order."""
     observables: tuple[SerializeAsAny[Observable], ...] = ()
     """What to measure besides the energies and the Gauss laws."""
+    units: UnitsOptions | None = None
+    """The physical scale, for plots in fm/c and GeV/fm^3. Files stay in lattice units."""
     output: OutputOptions
     """Where results go, how often, and how long the run may take."""
 
@@ -61,13 +73,28 @@ class Job(Options):
             )
         return self
 
+    @model_validator(mode="after")
+    def _settle_charge_density(self) -> Self:
+        """The record holds g^2 mu in lattice units, however it was given, so [units] is not physics."""
+        g2mu = getattr(self.background, "g2mu", None)
+        if self.units is not None:
+            g2mu = self.units.lattice_g2mu(self.lattice.shape[0], g2mu)
+        if isinstance(self.background, McLerranVenugopalan):
+            if g2mu is None:
+                raise ValueError(MISSING_CHARGE)
+            object.__setattr__(self, "background", self.background.model_copy(update={"g2mu": g2mu}))
+        return self
+
     @property
     def modes(self) -> int:
         """The number of fluctuations, once they are switched on."""
         return 0 if self.fluctuations is None else self.fluctuations.count
 
     def check_files(self) -> None:
-        """Refuse start files that are missing or belong to another lattice, from their headers alone."""
+        """Refuse start files that are missing or belong to another lattice, from their headers alone.
+
+        The start's time is then known, so unstable steps are refused too.
+        """
         if isinstance(self.background, ConfigurationBackground):
             self.background.matching_layout(self.lattice.shape, self.lattice.colours)
         for start in (self.background, self.fluctuations):
@@ -76,6 +103,7 @@ class Job(Options):
                 header.require(start.path, self.lattice.shape, self.lattice.colours, self.evolution.a_eta)
                 if isinstance(start, FileFluctuations):
                     start.require_modes(header)
+        check_start_and_steps(self)
 
     def record(self, defaults: bool = True) -> dict[str, Any]:
         """The job as plain data, as every output file stores it."""
@@ -91,6 +119,7 @@ class Job(Options):
             fluctuations=self.fluctuations if start else None,
             seed=self.seed,
             a_eta=self.evolution.a_eta,
+            start_time=self.evolution.start_time or 0.0,
             scheme=self.evolution.scheme,
             ranks=self.lattice.ranks,
             threads=self.lattice.threads,

@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 from halo.world import world
-from hpclat.errors import InputError, RunError
-from hpclat.files.shared import on_first_rank, warn
+from hpclat.errors import InputError, RunError, warn
+from hpclat.files.shared import on_first_rank
 from hpclat.files.state import save_state
 from hpclat.runs.clock import Clock
 from hpclat.runs.directory import RunDirectory
@@ -123,7 +123,7 @@ class _Loop:
     def _advance(self, progress: Progress) -> str | None:
         """Step until the end, or until there is a reason to stop, which is returned."""
         progress.update(self.recorder.latest)
-        while self.clock.steps_left(self.state):
+        while self.clock.goes_on(self.state):
             verdict = self.pacer.confer(self.recorder.logbook.due)
             if verdict.stop:
                 return verdict.stop
@@ -135,7 +135,7 @@ class _Loop:
             progress.update(self.recorder.latest)
         return None
 
-    def _take_steps(self, most: int) -> None:
+    def _take_steps(self, most: int, *, closing: bool = False) -> None:
         """Take up to `most` steps, but none past a step at which something is due."""
         step, every = self.state.steps_taken, self.job.output.checkpoint_every
         to_record = self.recorder.steps_to_next()
@@ -150,7 +150,7 @@ class _Loop:
         if count == to_record:
             self.recorder.operate()
             self.recorder.measure()
-        if count == to_save:
+        if count == to_save and not closing:
             self._checkpoint()
 
     def _require_finite(self) -> None:
@@ -183,9 +183,12 @@ class _Loop:
 
     def _end(self, stop: str | None) -> None:
         # The last checkpoint lets a finished run be extended with the bits of an unbroken one. It does not
-        # count the closing rows, which an unbroken run would not have.
+        # have the shortened step to `end_time` or the closing rows, which an unbroken run would not have.
         self._checkpoint()
         if stop is None:
+            if self.clock.steps_left(self.state):
+                self._take_steps(1, closing=True)
+                self._require_finite()
             rows = self.directory.act(self.recorder.logbook.rows)
             self.recorder.measure(closing=True)
             self._save(self.directory.final, rows, equal_time=True)

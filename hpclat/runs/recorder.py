@@ -7,10 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpclat.errors import CollectiveError, InputError
+from hpclat.errors import CollectiveError, InputError, warn
 from hpclat.files.hdf5 import NewerFormatError
 from hpclat.files.logbook import Logbook
-from hpclat.files.shared import warn
 from hpclat.observables import standard
 from hpclat.observables.base import Observable
 from hpclat.runs.directory import RunDirectory

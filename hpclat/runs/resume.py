@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hpclat.errors import InputError
+from hpclat.errors import InputError, warn
 from hpclat.files.hdf5 import NewerFormatError, reading
 from hpclat.files.header import Header, read_header
 from hpclat.files.measurements import open_measurements
-from hpclat.files.shared import warn
 from hpclat.files.state import restore_state
 from hpclat.runs.directory import RunDirectory
 from hpclat.runs.job import Job

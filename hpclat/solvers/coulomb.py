@@ -46,7 +46,7 @@ class GaugeFixing:
 
 
 def divergence_weights(state: State) -> Weights:
-    """The w_i in div A = sum_i w_i (A_i(x) - A_i(x - i)): the inverse metric, scaled so that the largest is 1.
+    """The w_i in div A = sum_i w_i (A_i(x) - A_i(x - i)): the inverse metric, over its largest entry.
 
     An axis with one site has no derivative. At tau = 0 only the transverse plane counts.
     """
@@ -84,8 +84,8 @@ def fix_coulomb(
 ) -> GaugeFixing:
     """Transform U, E, a and e to Coulomb gauge in place. Collective.
 
-    The default `tolerance` on the mean squared divergence is 1e-12, or 1e-10 in single precision. If it is not
-    reached, the result says so, and the state is left in the gauge that the search got to.
+    The default `tolerance` on the mean squared divergence is 1e-12, or 1e-10 in single precision. If it is
+    not reached, the result says so, and the state is left in the gauge that the search got to.
     """
     links = state.U.blank()
     fixing = _fix(state, links, state, tolerance, max_iterations, accelerated)
@@ -101,7 +101,7 @@ def in_coulomb_gauge(
     *,
     fluctuations: bool = False,
 ) -> tuple[State, GaugeFixing]:
-    """An equal-time copy in Coulomb gauge, of the background or of all fields. `state` is only read. Collective."""
+    """An equal-time copy in Coulomb gauge, with or without fluctuations. `state` is only read. Collective."""
     fixed = state.equal_time().copy(fluctuations=fluctuations)
     return fixed, _fix(state, fixed.U, fixed, tolerance, max_iterations, accelerated=True)
 

@@ -4,6 +4,7 @@ Every number that steers the search is an exact sum, so its path is the same on 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from hpclat.kernels import coulomb
 LARGEST_ANGLE = 1.0
 """The root mean square of a step's rotations, beyond which a parabola says nothing about the functional."""
 FLAT_ENOUGH = 0.4
-"""A line search ends when it has brought the slope down by this factor. Newton's first step nearly always does."""
+"""A line search ends when the slope is down by this factor. Newton's step nearly always gets there."""
 MOST_TRIALS = 6
 
 
@@ -50,11 +51,11 @@ class Descent:
         self._last_norm = math.inf
         self._evaluate()
 
-    def _sums(self, count: int, formula: object, *arguments: object) -> list[float]:
+    def _sums(self, count: int, formula: Callable[..., None], *arguments: object) -> list[float]:
         """Launch a formula whose last argument is `count` sums, and return them per site."""
         sums = Sums(count)
-        self._lattice.launch(formula, *arguments, sums)  # type: ignore[arg-type]
-        return (sums.totals / self._lattice.grid.volume).tolist()  # type: ignore[no-any-return]
+        self._lattice.launch(formula, *arguments, sums)
+        return (sums.totals / self._lattice.grid.volume).tolist()
 
     def _evaluate(self) -> None:
         (self.functional,) = self._sums(1, coulomb.try_gauge, self.V, self._U, self.links, self._weights)
@@ -84,7 +85,7 @@ class Descent:
         self._slope, self._last_norm = memory * self._slope - norm, norm if norm > 0 else math.inf
 
     def _search_line(self) -> None:
-        """Newton's step, and if that was poor, secant steps between a point before the minimum and one after."""
+        """Newton's step, and if that was poor, secant steps between points on either side of the minimum."""
         curvature, length = self._sums(2, coulomb.find_curvature, self.links, self._direction, self._weights)
         if not length > 0:
             return

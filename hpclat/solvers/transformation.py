@@ -14,6 +14,8 @@ from hpclat.fields.random import random_block
 from hpclat.fields.state import State
 from hpclat.kernels.transformation import transform_adjoint, transform_links
 
+COUNTER = "random_gauge_transformations"
+
 
 def gauge_transform(state: State, V: Field) -> None:
     """Transform U, E, a and e in place by V, a group field on the sites. Collective.
@@ -28,8 +30,11 @@ def gauge_transform(state: State, V: Field) -> None:
 
 @compiled
 def _haar(normals: NDArray[Any], matrices: NDArray[Any]) -> None:
-    """The subgroup algorithm: a Haar-random element of SU(n) is one of SU(n - 1), followed by any rotation that
-    takes the remaining axis to a uniformly random unit vector. Here that is a chain of SU(2) rotations."""
+    """Fill matrices of zeros by the subgroup algorithm, from complex normal numbers.
+
+    A Haar-random element of SU(n) is one of SU(n - 1), followed by any rotation that takes the remaining axis
+    to a uniformly random unit vector. Here that rotation is a chain of SU(2) matrices on neighbouring axes.
+    """
     colours = matrices.shape[1]
     for site in range(len(matrices)):
         V, used = matrices[site], 0
@@ -61,3 +66,10 @@ def haar_random(lattice: Lattice, seed: int, index: int = 0) -> Field:
         _haar(normals.reshape(-1, count).view(np.complex128), matrices.reshape(-1, colours, colours))
         V.write(matrices, planes=planes)
     return V
+
+
+def transform_at_random(state: State, seed: int) -> None:
+    """A Haar-random gauge transformation. The state counts them, so that each is new. Collective."""
+    count = int(state.memory.get(COUNTER, [0])[0])
+    gauge_transform(state, haar_random(state.lattice, seed, count))
+    state.memory[COUNTER] = np.array([count + 1])

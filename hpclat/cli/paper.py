@@ -1,0 +1,66 @@
+"""Reproduce the tests of arXiv:1610.01355, which also checks an installation.
+
+It writes both figures, their data and a verdict, and exits with 1 if a claim fails.
+The numbers are the same on any number of ranks.
+
+example:
+  mpiexec -n 2 hpclat paper
+  mpiexec -n 2 hpclat paper --group "SU(3)" --shape 8 12 16 --output runs/paper-su3
+"""
+
+import argparse
+from pathlib import Path
+
+from hpclat.cli.numbers import count
+
+
+def _seed(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**63):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a whole number from 0 to 2^63 - 1")
+    return int(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--group", default="SU(2)", help='"SU(2)" to "SU(8)", or su2 (default: %(default)s)')
+    parser.add_argument(
+        "--shape", type=count, nargs="+", default=[16], metavar="N", help="one side or three (default: 16)"
+    )
+    parser.add_argument("--seed", type=_seed, default=1, help="of the random fields (default: %(default)s)")
+    parser.add_argument(
+        "--output", type=Path, default=Path("runs/paper"), metavar="DIRECTORY", help="(default: %(default)s)"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace files that other options gave")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from pydantic import ValidationError
+
+    from halo.abort import end_together
+    from halo.world import world
+    from hpclat.errors import InputError, RunError
+    from hpclat.runs.sections import LatticeOptions
+    from hpclat.studies.paper.study import Study
+    from hpclat.studies.paper.verdict import failures, verdict
+
+    ranks = world()
+    end_together(ranks)
+    shape = arguments.shape * 3 if len(arguments.shape) == 1 else arguments.shape
+    if len(shape) != 3:
+        raise InputError("--shape takes one side for a cube, or three sides")
+    try:
+        lattice = LatticeOptions(shape=shape, group=arguments.group)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        raise InputError(f"--{fault['loc'][0]} {fault['input']} {cause}") from None
+
+    def say(text: str) -> None:
+        if ranks.rank == 0:
+            print(text, flush=True)
+
+    study = Study(lattice.shape, lattice.colours, arguments.seed, arguments.output.expanduser())
+    results = study.run(ranks, arguments.overwrite, say)
+    say(f"\n{verdict(results)}\nThe figures, their data and this verdict are in {study.directory}")
+    if failed := failures(results):
+        raise RunError(f"{len(failed)} of the claims failed; the first is: {failed[0].text}")
+    return 0

@@ -1,0 +1,57 @@
+"""Between e and the paper's e_mod = phi(-i dt ad_E) e, with phi(z) = (exp(z) - 1)/z.
+
+Both ways use E and e as the state holds them. After a step those are the half-step fields that moved the
+links, and then the step was a' = W (a + dt e_mod) W^dag.
+"""
+
+import math
+
+import numpy as np
+
+from hpclat.errors import InputError, RunError
+from hpclat.fields.arguments import Sums
+from hpclat.fields.field import Field
+from hpclat.fields.state import State
+from hpclat.kernels.modified import modify, refine
+
+MOST_ITERATIONS = 500
+
+
+def _drift(state: State, dt: float) -> list[float]:
+    if not math.isfinite(dt):
+        raise InputError(f"dt = {dt} must be a finite number")
+    return [float(dt) * weight for weight in state.geometry.alpha(state.time - state.electric_lag)]
+
+
+def to_e_mod(state: State, dt: float) -> Field:
+    """The e_mod of all modes, as a new field. Collective."""
+    e_mod, drift = state.e.blank(), _drift(state, dt)
+    for mode in range(state.modes):
+        state.lattice.launch(modify, state.E, state.e.mode(mode), e_mod.mode(mode), drift)
+    return e_mod
+
+
+def from_e_mod(state: State, e_mod: Field, dt: float) -> Field:
+    """The e that has this e_mod on the state's background, as a new field. Collective.
+
+    There is none where two eigenvalues of dt E differ by a multiple of 2 pi, and then this raises `RunError`.
+    """
+    lattice, drift = state.lattice, _drift(state, dt)
+    e, direction, sums = e_mod.copy(), state.E.blank(), Sums(2)
+    rounding = float(np.finfo(lattice.real).eps) ** 2
+    for mode in range(len(e.array)):
+        direction.clear()
+        last_error = math.inf
+        for _ in range(MOST_ITERATIONS):
+            lattice.launch(refine, state.E, e_mod.mode(mode), e.mode(mode), direction, drift, sums)
+            error, size = sums.totals
+            # Every step lowers the error of every link, until rounding takes over.
+            if not rounding * size < error < last_error:
+                break
+            last_error = error
+        if not error <= 1e6 * rounding * size:
+            raise RunError(
+                f"e_mod of mode {mode} cannot be turned into e for dt = {dt:g}: on some link, eigenvalues "
+                "of dt E differ by nearly a multiple of 2 pi, or a field is not finite. Use a smaller dt"
+            )
+    return e

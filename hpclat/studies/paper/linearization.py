@@ -1,0 +1,121 @@
+"""The paper's first test: a linearized run against full runs from perturbed links."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpclat.fields.arguments import Sums
+from hpclat.fields.lattice import Lattice
+from hpclat.fields.state import Scheme, State
+from hpclat.kernels import AXES, Adjoint, Links
+from hpclat.simd.lanes import Real
+from hpclat.simd.views import Site, SumView
+from hpclat.studies.paper.setting import DT, STEPS, paper_start
+
+EPSILONS = (0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 5e-3, 2e-3, 1e-3, 5e-4, 2e-4, 1e-4)
+DELTAS = ("delta_E", "delta_Edot", "delta_A")
+
+TIME_STEPS = (0.04, 0.02, 0.01, 0.005)
+FEW_STEPS = 4
+TINY_EPSILON = 1e-6
+"""So small that only the naive step's own error is left, even after a few steps."""
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The three `DELTAS`, as the columns of `deltas`, against eps or dt."""
+
+    values: NDArray[np.float64]
+    deltas: NDArray[np.float64]
+
+    def exponents(self, largest: float = np.inf) -> NDArray[np.float64]:
+        """The slopes of straight lines through the logarithms, up to the `largest` value; NaN for zeros."""
+        chosen = self.values <= largest
+        x = np.log(self.values[chosen]) - np.log(self.values[chosen]).mean()
+        y = np.log(np.where(self.deltas > 0, self.deltas, np.nan)[chosen])
+        return x @ y / (x @ x)
+
+
+def _perturb(x: Site, U: Links, a: Adjoint, epsilon: Real) -> None:
+    # Not exp(i (A + a)), which differs from this at first order in a.
+    for i in AXES:
+        U[i, x] = (a[i, x] * epsilon).exp() @ U[i, x]
+
+
+def perturbed(state: State, epsilon: float) -> State:
+    """The background with `epsilon` times the first mode's a added to it; e must vanish. Collective."""
+    full = state.copy(fluctuations=False)
+    state.lattice.launch(_perturb, full.U, state.a.mode(0), float(epsilon))
+    return full
+
+
+def _link_gap(x: Site, U_hat: Links, U: Links, a: Adjoint, epsilon: Real, sums: SumView) -> None:
+    """Eq:da."""
+    gaps = [(U_hat[i, x] @ U[i, x].H).ah() - a[i, x] * epsilon for i in AXES]
+    sums.add(sum(gap.dot(gap) / 2 for gap in gaps))
+
+
+def _electric_gaps(
+    x: Site,
+    E_hat: Adjoint,
+    E: Adjoint,
+    e: Adjoint,
+    earlier_E_hat: Adjoint,
+    earlier_E: Adjoint,
+    earlier_e: Adjoint,
+    epsilon: Real,
+    sums: SumView,
+) -> None:
+    """Eq:de, and the same for the change since the earlier fields."""
+    for i in AXES:
+        gap = E_hat[i, x] - E[i, x] - e[i, x] * epsilon
+        change = gap - (earlier_E_hat[i, x] - earlier_E[i, x] - earlier_e[i, x] * epsilon)
+        sums.add(gap.dot(gap) / 2, 0)
+        sums.add(change.dot(change) / 2, 1)
+
+
+def deltas(full: State, linear: State, epsilon: float) -> list[float]:
+    """The three `DELTAS` of two states that have just been stepped. Collective.
+
+    The time derivative is that of the last half kick, which is the force at the present time.
+    """
+    full_now, now, electric, links = full.equal_time(), linear.equal_time(), Sums(2), Sums()
+    fields = full_now.E, now.E, now.e.mode(0), full.E, linear.E, linear.e.mode(0)
+    linear.lattice.launch(_electric_gaps, *fields, float(epsilon), electric)
+    linear.lattice.launch(_link_gap, full.U, linear.U, linear.a.mode(0), float(epsilon), links)
+    return [electric.totals[0], electric.totals[1] / linear.electric_lag**2, links.totals[0]]
+
+
+def _evolved(state: State, dt: float, steps: int) -> State:
+    state.step(dt, steps)
+    return state
+
+
+def scan_epsilon(
+    lattice: Lattice, seed: int, epsilons: tuple[float, ...] = EPSILONS
+) -> tuple[dict[Scheme, Scan], State]:
+    """Both schemes' deltas against eps, and the linearized state at the end. Collective.
+
+    The equations of the fluctuation are linear, so one run with eps = 1 serves for all.
+    """
+    schemes: tuple[Scheme, ...] = ("conserving", "naive")
+    start = paper_start(lattice, seed, 1.0)
+    linear = [_evolved(paper_start(lattice, seed, 1.0, scheme), DT, STEPS) for scheme in schemes]
+    rows = []
+    for epsilon in epsilons:
+        full = _evolved(perturbed(start, epsilon), DT, STEPS)
+        rows.append([deltas(full, state, epsilon) for state in linear])
+    table = np.array(rows)
+    return {scheme: Scan(np.array(epsilons), table[:, k]) for k, scheme in enumerate(schemes)}, linear[0]
+
+
+def scan_time_step(lattice: Lattice, seed: int, *, fixed_time: bool) -> Scan:
+    """The naive step's deltas against dt, at the paper's final time or after `FEW_STEPS`. Collective."""
+    rows = []
+    for dt in TIME_STEPS:
+        steps = round(DT * STEPS / dt) if fixed_time else FEW_STEPS
+        linear = paper_start(lattice, seed, 1.0, "naive")
+        full = _evolved(perturbed(linear, TINY_EPSILON), dt, steps)
+        rows.append(deltas(full, _evolved(linear, dt, steps), TINY_EPSILON))
+    return Scan(np.array(TIME_STEPS), np.array(rows))
