@@ -40,7 +40,7 @@ class Static:
 class Bjorken:
     """A box that expands along z, which is the rapidity eta in steps of `a_eta`. The time is the proper time.
 
-    At tau = 0 the weights that diverge are given as 0, because in regular fields their terms vanish like tau^4.
+    At tau = 0 the weights that diverge are given as 0: in regular fields their terms vanish like tau^4.
     """
 
     a_eta: float
@@ -61,15 +61,15 @@ class Bjorken:
         return 1 / (time * self.a_eta**2), 1 / (time * self.a_eta**2), time
 
     def density_weights(self, time: float) -> tuple[Weights, Weights]:
-        """Alpha and beta over tau, which give the energy density. That stays finite at tau = 0, where H is 0."""
+        """Alpha and beta over tau, for the energy density. That stays finite at tau = 0, where H is 0."""
         inverse = 0.0 if abs(time) < ORIGIN else 1 / time**2
         return (inverse, inverse, self.a_eta**2), (inverse / self.a_eta**2, inverse / self.a_eta**2, 1.0)
 
     def largest_step(self, time: float, eta_reach: float = 1.0) -> float:
         """The leapfrog is stable for |dt| below this.
 
-        The highest frequency has omega^2 / 4 = 2 + (eta_reach / (tau a_eta))^2, where `eta_reach` is the largest
-        sin(k/2) along eta. That is 1 unless there is only one eta site.
+        The highest frequency has omega^2 / 4 = 2 + (eta_reach / (tau a_eta))^2, where `eta_reach` is the
+        largest sin(k/2) along eta. That is 1 unless there is only one eta site.
         """
         if eta_reach == 0:
             return 1 / math.sqrt(2)

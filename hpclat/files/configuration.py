@@ -105,7 +105,7 @@ def _in_group(rows: NDArray[Any], direction: int, corner: tuple[int, ...]) -> ND
             f"{site} is off by {distance.max():.1e}, and rounding explains {TOLERANCE:.0e} at most. "
             "Check the header's byte order, or write the file again with unitary links"
         )
-    return _projected(links)
+    return projected(links)
 
 
 def _completed(rows: NDArray[Any]) -> NDArray[np.complex128]:
@@ -121,7 +121,7 @@ def _completed(rows: NDArray[Any]) -> NDArray[np.complex128]:
     return links
 
 
-def _projected(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def projected(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """The nearest SU(N) matrices. Each Newton step squares the distance: two take TOLERANCE to rounding."""
     colours = links.shape[-1]
     one = np.eye(colours)

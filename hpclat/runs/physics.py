@@ -7,7 +7,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 # These keys and tables leave the fields at a given step as they are.
-NOT_PHYSICS = ("lattice.ranks", "lattice.threads", "evolution.steps", "observables", "output")
+NOT_PHYSICS = (
+    "lattice.ranks",
+    "lattice.threads",
+    "evolution.steps",
+    "evolution.end_time",
+    "units",
+    "observables",
+    "output",
+)
 
 
 def flatten(record: Any, prefix: str = "") -> dict[str, Any]:

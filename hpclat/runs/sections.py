@@ -1,5 +1,6 @@
 """The fixed tables of a job file: [lattice], [evolution] and [output]."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -56,8 +57,16 @@ class EvolutionOptions(Options):
 
     dt: float
     """The time step in lattice units; negative to go back. A static box needs |dt| < 1/sqrt(3)."""
-    steps: int = Field(ge=0, le=MOST_STEPS)
+    steps: int | None = Field(default=None, ge=0, le=MOST_STEPS)
     """The number of steps in total, also when resuming. Raise it to extend a finished run."""
+    end_time: float | None = None
+    """End exactly at this time, or after `steps` if that is sooner. Raise it to extend a finished run."""
+    start_time: float | None = None
+    """The time of step 0, by default 0. A state file brings its own, and a glasma is evolved up to it."""
+    dt_per_tau: float | None = Field(default=None, ge=1e-5, le=1)
+    """In the Bjorken geometry, let the step grow: it is this times tau, but between |dt| and `dt_max`."""
+    dt_max: PositiveFloat | None = None
+    """The ceiling of the growing step."""
     geometry: Literal["static", "bjorken"] = "static"
     """A static box, or one that expands along z, which is then the rapidity eta."""
     a_eta: PositiveFloat | None = None
@@ -81,6 +90,24 @@ class EvolutionOptions(Options):
         # The limit of an expanding box depends on the start's time, and is checked once that is known.
         if self.geometry == "static" and abs(self.dt) >= (limit := Static().largest_step(0.0)):
             raise ValueError(f"dt = {self.dt} is unstable. Choose |dt| below {limit:.6g}")
+        return self
+
+    @model_validator(mode="after")
+    def _steps_are_complete(self) -> Self:
+        if self.steps is None and self.end_time is None:
+            raise ValueError("has no end: evolution.steps is missing. Add it, or end_time in its place")
+        if self.geometry == "bjorken" and min(self.start_time or 0, self.end_time or 0) < 0:
+            raise ValueError("start_time and end_time must not be before the collision at tau = 0")
+        if self.dt_per_tau is None and self.dt_max is None:
+            return self
+        if self.geometry == "static":
+            raise ValueError('a growing step needs geometry = "bjorken". Remove dt_per_tau and dt_max')
+        if self.dt_per_tau is None or self.dt_max is None:
+            raise ValueError("a growing step needs both dt_per_tau and its ceiling dt_max. Add the other")
+        if self.dt_max < abs(self.dt):
+            raise ValueError(f"dt_max = {self.dt_max} is below the first step, dt = {self.dt}. Raise it")
+        if self.dt_max >= (limit := self.build_geometry().largest_step(math.inf)):
+            raise ValueError(f"dt_max = {self.dt_max} is unstable at any time. Choose it below {limit:.6g}")
         return self
 
     def build_geometry(self) -> Static | Bjorken:

@@ -85,7 +85,7 @@ def test_results_are_replaced_only_when_asked_and_by_a_valid_job(tmp_path):
     ("overrides", "message"),
     [
         (["evolution.dt=0.6"], "unstable"),
-        (["evolution.geometry=bjorken", "evolution.a_eta=1"], "time 0"),
+        (["evolution.geometry=bjorken", "evolution.a_eta=1"], "tau = 0"),
         (["lattice.ranks=[2,1,1]"], "ranks"),
         (["background.kind=file", f"background.path={REFERENCE}/su2.start.h5"], "lattice.shape"),
         (["output.directory=job.toml"], "it is a file"),
