@@ -1,13 +1,11 @@
 """All figures of some runs: the registered ones, and generic ones for whatever those leave out."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hpclat.results import registry
-from hpclat.results.display import for_display
 from hpclat.results.generic import draw_generic
 from hpclat.results.run import Run, measured
 from hpclat.results.style import style
@@ -19,25 +17,28 @@ def draw_all(runs: Sequence[Run], everything: bool = False) -> tuple[list[tuple[
 
     With `everything`, observables that have a figure of their own get the generic ones too.
     """
-    figures, failures, shown = [], [], set()
-    for plot in (plot for plot in registry.PLOTS if measured(runs, *plot.kinds)):
+    figures: list[tuple[str, Figure]] = []
+    failures: list[str] = []
+
+    def attempt(name: str, draw: Callable[..., Figure | list[Figure] | None], *arguments: object) -> bool:
         try:
             with np.errstate(all="ignore"):
-                figure = plot.draw(runs)
-                if figure is not None:
-                    figure.draw_without_rendering()
+                drawn = draw(*arguments)
+                pages = [drawn] if isinstance(drawn, Figure) else drawn or []
+                for page in pages:
+                    page.draw_without_rendering()  # Most faults show only now.
+                    page.set_layout_engine("none")  # Saving need not find the layout again.
         except Exception as error:
-            failures.append(f"cannot draw {plot.name}: {type(error).__name__}: {error}")
-            continue
-        if figure is not None:
-            figures.append((plot.name, figure))
+            failures.append(f"cannot draw {name}: {type(error).__name__}: {error}")
+            return False
+        figures.extend((name, page) for page in pages)
+        return bool(pages)
+
+    shown: set[str] = set()
+    for plot in registry.PLOTS:
+        if measured(runs, *plot.kinds) and attempt(plot.name, plot.draw, runs):
             shown.update(plot.kinds)
-    others = defaultdict(list)
-    for run in for_display(runs):
-        for group in run.groups.values():
-            if everything or group.kind not in shown:
-                others[group.name].append((run, group))
-    for name, members in others.items():
-        ending = "-all" if members[0][1].kind in shown else ""
-        figures += [(name + ending, figure) for figure in draw_generic(members, len(runs) > 1)]
+    for name, kind in {group.name: group.kind for run in runs for group in run.groups.values()}.items():
+        if everything or kind not in shown:
+            attempt(f"{name}-all" if kind in shown else name, draw_generic, runs, name)
     return figures, failures

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hpclat.quantity import Quantity
+from hpclat.results.display import for_display
 from hpclat.results.labels import axis_label, literal, typeset, unit_text
 from hpclat.results.run import Group, Run
 from hpclat.results.style import curve, legend, shades
@@ -33,6 +34,7 @@ class _Array:
     """Real values, (rows, *dimensions): a dataset or a slice of one."""
 
     group: Group
+    name: str
     quantity: Quantity
     dimensions: tuple[str, ...]
     values: NDArray[Any]
@@ -57,7 +59,8 @@ class _Array:
         error = None if self.error is None else self.error.take(index, 1 + place)
         rest = self.dimensions[:place] + self.dimensions[place + 1 :]
         title = (*self.title, self.entry(place, index))
-        return _Array(self.group, self.quantity, rest, self.values.take(index, 1 + place), error, title)
+        values = self.values.take(index, 1 + place)
+        return replace(self, dimensions=rest, values=values, error=error, title=title)
 
     def filled_rows(self) -> NDArray[np.intp]:
         return np.flatnonzero(np.isfinite(self.values).reshape(len(self.values), -1).any(axis=1))
@@ -81,7 +84,7 @@ def _real_arrays(group: Group) -> Iterator[_Array]:
                 label = prefix + quantity.label if values.dtype.kind == "c" else quantity.label
                 spread = part(error) if error is not None and error.dtype.kind == "c" else error
                 shown = Quantity(label, quantity.unit)
-                yield _Array(group, shown, group.dimensions(name), part(values).astype(float), spread)
+                yield _Array(group, name, shown, group.dimensions(name), part(values).astype(float), spread)
 
 
 def _slices(array: _Array) -> Iterator[_Array]:
@@ -147,19 +150,20 @@ def _paint(array: _Array, axes: Axes) -> None:
         _profiles(array, axes)
 
 
-def draw_generic(members: Sequence[tuple[Run, Group]], name_runs: bool) -> list[Figure]:
-    """All datasets of one observable. The runs share the panels of numbers, and have their own for arrays."""
+def draw_generic(runs: Sequence[Run], name: str) -> list[Figure]:
+    """All datasets of the group `name`. Runs share the panels of numbers, and have their own for arrays."""
     traces, arrays = [], []
-    for run, group in members:
-        name = literal(run.name) if name_runs else None
-        for array in (each for whole in _real_arrays(group) for each in _slices(whole)):
+    for index, run in enumerate(for_display(runs)):
+        label = literal(run.name) if len(runs) > 1 else None
+        wholes = _real_arrays(run.groups[name]) if name in run.groups else ()
+        for array in (each for whole in wholes for each in _slices(whole)):
             if array.dimensions:
-                arrays.append(replace(array, title=(name, *array.title)) if name else array)
+                arrays.append(replace(array, title=(label, *array.title)) if label else array)
             else:
-                traces.append(
-                    Trace(group.quantity("time"), array.quantity, name, group.time, array.values, array.error)
-                )
-    arrays.sort(key=lambda array: array.quantity.label)
+                x, time = array.group.quantity("time"), array.group.time
+                trace = Trace(x, array.quantity, label, time, array.values, array.error)
+                traces.append(replace(trace, panel=array.name, index=index))
+    arrays.sort(key=lambda array: (array.name, array.quantity.label, array.title[len(runs) > 1 :]))
     chosen: list[Painter] = [*painters(traces), *(partial(_paint, array) for array in arrays)]
     pages = (figure_of(chosen[first : first + MOST_PANELS]) for first in range(0, len(chosen), MOST_PANELS))
     return [page for page in pages if page is not None]

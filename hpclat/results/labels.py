@@ -6,6 +6,8 @@ from matplotlib.mathtext import MathTextParser
 
 from hpclat.quantity import Quantity
 
+LONGEST_LINE = 34
+
 
 def literal(text: str) -> str:
     """A name that Matplotlib shows as it is. It would take dollars for TeX, and hide `_name` from legends."""
@@ -35,5 +37,9 @@ def unit_text(unit: str) -> str:
 
 
 def axis_label(quantity: Quantity) -> str:
-    """As in "time $t$ [$a$]"."""
-    return typeset(quantity.label) + (f" [{unit_text(quantity.unit)}]" if quantity.unit else "")
+    """As in "time $t$ [$a$]". The unit goes on a second line where one would not fit beside a panel."""
+    label = typeset(quantity.label)
+    if not quantity.unit:
+        return label
+    letters = len(re.sub(r"\\[A-Za-z]+", "x", re.sub(r"[$^_{}]", "", quantity.label + quantity.unit)))
+    return label + ("\n" if letters > LONGEST_LINE else " ") + f"[{unit_text(quantity.unit)}]"

@@ -35,14 +35,16 @@ def _drift(group: Group) -> NDArray[Any] | None:
 
 def _trace(runs: Sequence[Run], run: Run, group: Group, y: Quantity, part: str | None, *data: Any) -> Trace:
     """The parts of one run share a panel. Several runs share a panel for each part."""
-    if len(runs) > 1:
-        y, part = replace(y, label=f"{y.label}, {part}" if part else y.label), literal(run.name)
-    return Trace(group.quantity("time"), y, part, group.time, *data)
+    trace = Trace(group.quantity("time"), y, part, group.time, *data)
+    if len(runs) == 1:
+        return trace
+    y = replace(y, label=f"{y.label}, {part}" if part else y.label)
+    return replace(trace, y=y, label=literal(run.name), index=[each.name for each in runs].index(run.name))
 
 
 def _energies(runs: Sequence[Run]) -> Iterator[Trace]:
     for run, group in measured(runs, STANDARD):
-        label = r"$\tau\varepsilon$" if group.expands else r"energy density $\varepsilon$"
+        label = r"$\tau\varepsilon$" if group.expands else "energy density"
         y = Quantity(label, group.quantity("energy/electric").unit)
         for part, name in _PARTS.items():
             yield _trace(runs, run, group, y, part, group[name], group.errors.get(name))
@@ -61,8 +63,7 @@ def _constraints(runs: Sequence[Run]) -> Iterator[Trace]:
     for run, group in measured(runs, STANDARD):
         for name, (part, label) in _CONSTRAINTS.items():
             if name in group.datasets:
-                shown = "worst mode" if group[name][0].size > 1 else part
-                trace = _trace(runs, run, group, Quantity(label), shown, _largest(group[name]))
+                trace = _trace(runs, run, group, Quantity(label), part, _largest(group[name]))
                 yield replace(trace, logarithmic=True)
 
 

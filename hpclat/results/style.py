@@ -44,6 +44,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.titlesize": 9,
     "errorbar.capsize": 1.5,
     "figure.constrained_layout.use": True,
+    "figure.dpi": 200,
     "figure.titlesize": 9,
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 10,
@@ -55,7 +56,6 @@ _SETTINGS: dict[str, Any] = {
     "lines.markersize": 3.5,
     "mathtext.fontset": "stix",
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
-    "savefig.dpi": 200,
     "xtick.direction": "in",
     "xtick.labelsize": 9,
     "xtick.top": True,

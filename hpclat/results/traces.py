@@ -23,7 +23,10 @@ WIDE_RANGE = 1e3
 
 @dataclass(frozen=True)
 class Trace:
-    """One curve. Those that agree in `x` and `y` share a panel, so no axis ever mixes units."""
+    """One curve. Those that agree in `x`, `y` and `panel` share a panel, so no axis ever mixes units.
+
+    `index` chooses its look. By default that is its place in the panel.
+    """
 
     x: Quantity
     y: Quantity
@@ -32,6 +35,8 @@ class Trace:
     values: NDArray[Any]
     error: NDArray[Any] | None = None
     logarithmic: bool = False
+    panel: str = ""
+    index: int | None = None
 
 
 def spans_decades(values: NDArray[Any]) -> bool:
@@ -50,7 +55,8 @@ def label_axes(axes: Axes, x: Quantity, y: Quantity, logarithmic: bool = False) 
 
 
 def _paint(traces: Sequence[Trace], axes: Axes) -> None:
-    for index, trace in enumerate(traces):
+    for place, trace in enumerate(traces):
+        index = place if trace.index is None else trace.index
         curve(axes, trace.time, trace.values, trace.error, index, label=trace.label)
     values = np.concatenate([trace.values for trace in traces])
     wanted = traces[0].logarithmic and bool((values[np.isfinite(values)] > 0).any())
@@ -63,7 +69,7 @@ def painters(traces: Iterable[Trace]) -> list[Painter]:
     shared = defaultdict(list)
     for trace in traces:
         if np.isfinite(trace.values).any():
-            shared[trace.x, trace.y].append(trace)
+            shared[trace.x, trace.y, trace.panel].append(trace)
     return [partial(_paint, each) for each in shared.values()]
 
 
