@@ -9,10 +9,12 @@ from hpclat.fields.arguments import Sums
 from hpclat.fields.state import State
 from hpclat.kernels import AXES, Adjoint
 from hpclat.kernels.variation import displace
+from hpclat.quantity import Quantity
 from hpclat.simd.lanes import Real
 from hpclat.simd.views import Site, SumView
 
 LOG_SCALE = "log_scale"
+LOGARITHM = Quantity("logarithm of the factor divided out", dimensions=("mode",))
 
 
 def log_scale(state: State) -> NDArray[np.float64]:
@@ -49,5 +51,8 @@ def scale(state: State, mode: int, factor: float) -> None:
 
 
 def add_to_background(state: State, mode: int, amplitude: float = 1.0) -> None:
-    """U -> exp(i s a) U and E -> E + s e for s = `amplitude`. Gauss's law holds to first order. Collective."""
+    """U -> exp(i s a) U and E -> E + s e for s = `amplitude`. Collective.
+
+    Gauss's law then holds to first order in s.
+    """
     state.lattice.launch(displace, state.U, state.E, state.a.mode(mode), state.e.mode(mode), float(amplitude))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from hpclat.fields.arguments import Sums
-from hpclat.fields.modes import log_scale
+from hpclat.fields.modes import LOGARITHM, log_scale
 from hpclat.fields.state import State
 from hpclat.kernels import AXES, Adjoint, Links, energy
 from hpclat.kernels.variation import magnetic_variations
@@ -43,7 +43,7 @@ class ModeNorms(Observable):
             "electric": Quantity(r"electric norm $\mathrm{Tr}\,e^2$", DENSITY, ("mode",)),
             "magnetic": Quantity(r"magnetic norm $\mathrm{Tr}\,b^2$", DENSITY, ("mode",)),
             "energy": Quantity("second-order energy", DENSITY, ("mode",)),
-            "log_scale": Quantity("logarithm of the factor divided out", dimensions=("mode",)),
+            "log_scale": LOGARITHM,
         }
 
     def measure(self, state: State) -> Measurement:

@@ -33,8 +33,8 @@ class Fit:
 def fit_line(x: ArrayLike, y: ArrayLike) -> Fit:
     """A straight line by least squares through the finite points.
 
-    Residuals of a smooth curve are far from independent, so the textbook error is much too small. The error is
-    therefore that of the mean of the slopes in six successive blocks, where this is the larger.
+    Residuals of a smooth curve are far from independent, so the textbook error is much too small. The error
+    is therefore that of the mean of the slopes in six successive blocks, where this is the larger.
     """
     points = np.array([x, y], float)
     points = points[:, np.isfinite(points).all(axis=0)]
@@ -62,7 +62,7 @@ def log_amplitude(group: Group) -> NDArray[np.float64]:
 def growth_rates(
     group: Group, abscissa: ArrayLike | None = None, start: float | None = None, end: float | None = None
 ) -> list[Fit]:
-    """For each mode, the slope of `log_amplitude` against time, or against `abscissa` with a value for each row.
+    """For each mode, the slope of `log_amplitude` against time, or against an `abscissa` for each row.
 
     The times `start` and `end` default to the group's `fit_from` and `fit_until`, and these to the later half
     of the rows in which the fluctuations are on. The squared norms grow at twice the rate.

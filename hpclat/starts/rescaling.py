@@ -8,8 +8,9 @@ from pydantic import Field, PositiveInt
 
 from hpclat.errors import RunError
 from hpclat.fields.geometry import require_static
-from hpclat.fields.modes import LOG_SCALE, combine, log_scale, overlap, scale
+from hpclat.fields.modes import LOG_SCALE, LOGARITHM, combine, log_scale, overlap, scale
 from hpclat.fields.state import State
+from hpclat.quantity import Quantity
 from hpclat.starts.base import Operation
 
 
@@ -28,6 +29,9 @@ class Rescale(Operation):
     """Look at the modes after each so many steps."""
     above: float = Field(default=1e3, ge=1)
     """A mode is brought back to about 1 when the root of Tr(a^2 + e^2) per site exceeds this."""
+
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        return {LOG_SCALE: LOGARITHM}
 
     def apply(self, state: State, seed: int) -> dict[str, Any]:
         logarithms = log_scale(state)
@@ -54,8 +58,11 @@ class Lyapunov(Operation):
     def check(self, state: State) -> None:
         require_static(state.geometry, 'the operation "lyapunov"')
 
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        return {LOG_SCALE: LOGARITHM}
+
     def apply(self, state: State, seed: int) -> dict[str, Any]:
-        """Modified Gram-Schmidt in the product Tr(a1 a2 + e1 e2). The exponents do not depend on that choice."""
+        """Modified Gram-Schmidt in the product Tr(a1 a2 + e1 e2). Any other gives the same exponents."""
         logarithms = log_scale(state)
         rounding = 100 * float(np.finfo(state.lattice.real).eps)
         for mode in range(state.modes):

@@ -26,16 +26,19 @@ class Seed(Operation):
     modes: tuple[NonNegativeInt, ...] | None = Field(default=None, min_length=1)
     """The modes to add, counted from 0. The default is all."""
 
+    def check(self, state: State) -> None:
+        if self.modes and 0 < state.modes <= max(self.modes):
+            raise InputError(
+                f'the operation "seed" names mode {max(self.modes)}, and the modes are 0 to {state.modes - 1}'
+            )
+
     def apply(self, state: State, seed: int) -> dict[str, Any]:
         # Named by the options, so that a job may have several seeds.
         key = f"{SEEDED_AT} {self.every} {self.amplitude} {self.modes}"
         if state.modes and key not in state.memory:
             chosen = range(state.modes) if self.modes is None else self.modes
-            if max(chosen) >= state.modes:
-                raise InputError(
-                    f'the operation "seed" names mode {max(chosen)}, and the modes are 0 to {state.modes - 1}'
-                )
-            # The linearized step is the derivative of the staggered one, so E and e need not be at equal time.
+            self.check(state)
+            # The linearized step is the derivative of the staggered one, so E and e may stay staggered.
             for mode in chosen:
                 add_to_background(state, mode, self.amplitude * math.exp(log_scale(state)[mode]))
             restore_background(state)

@@ -1,8 +1,8 @@
 """Classical thermal equilibrium: the weight exp(-H/T) on the fields that obey Gauss's law.
 
-For given links, E is then a Gaussian on the subspace without charge, which is white noise after the orthogonal
-projection of `restore_background`. Drawing it anew keeps the weight, and so does the evolution. The two in turn
-lead from the vacuum to equilibrium.
+For given links, E is then a Gaussian on the subspace without charge, which is white noise after the
+orthogonal projection of `restore_background`. Drawing it anew keeps the weight, and so does the evolution.
+The two in turn lead from the vacuum to equilibrium.
 """
 
 import math

@@ -1,0 +1,56 @@
+"""The figure and numbers of the field components and the pressures."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hpclat.quantity import Quantity
+from hpclat.results.display import for_display
+from hpclat.results.labels import literal
+from hpclat.results.run import Group, Run, measured
+from hpclat.results.style import THEORY, curve, legend, panels
+from hpclat.results.traces import label_axes
+from hpclat.results.view import Plot, Summary
+
+PRESSURES = {"P_T": "transverse_pressure", "P_L": "longitudinal_pressure"}
+
+
+def draw(runs: Sequence[Run]) -> Figure | None:
+    found = measured(for_display(runs), "pressure")
+    figure, all_axes = panels(2 * len(found))
+    for (run, group), parts, ratios in zip(found, all_axes[::2], all_axes[1::2], strict=True):
+        energy, time = group["energy_density"], group.quantity("time")
+        for index, (symbol, name) in enumerate({"E": "electric", "B": "magnetic"}.items()):
+            x, y, z = group[name].T
+            curve(parts, group.time, x + y, index=2 * index, label=f"${symbol}_T$")
+            curve(parts, group.time, z, index=2 * index + 1, label=f"${symbol}_L$")
+        label_axes(parts, time, Quantity("energy density", group.quantity("electric").unit), group.expands)
+        if not group.expands:
+            parts.set_ylim(bottom=0)
+        parts.set_title(literal(run.name) if len(found) > 1 else "")
+        legend(parts, ncols=2)
+
+        for index, (symbol, name) in enumerate(PRESSURES.items()):
+            curve(ratios, group.time, group[name] / energy, index=index, label=f"${symbol}$")
+        ratios.axhline(1 / 3, label="isotropic", **THEORY)
+        label_axes(ratios, time, Quantity("pressure over energy density"))
+        legend(ratios)
+    return figure
+
+
+def describe(run: Run, group: Group) -> Iterator[str]:
+    energy = np.where(group["energy_density"] > 0, group["energy_density"], np.nan)
+    for symbol, name in PRESSURES.items():
+        ratio = group[name] / energy
+        yield f"{symbol} over the energy density: {ratio[0]:.4f} at first, {ratio[-1]:.4f} at last"
+    background = run.job["background"]
+    if background.get("kind") == "thermal":
+        colours = int("".join(filter(str.isdecimal, run.job["lattice"]["group"])))
+        share = (colours**2 - 1) * background["temperature"]
+        for name in ("electric", "magnetic"):
+            yield f"mean {name} energy over (N^2 - 1) T: {group[name].sum(axis=1).mean() / share:.4f}"
+
+
+PRESSURE = Plot("pressure", ("pressure",), draw)
+RATIOS = Summary("pressure", describe)
