@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from halo.abort import end_together
 from halo.world import world
 from hpclat.errors import InputError, warn
+from hpclat.fields.field import Field
 from hpclat.fields.geometry import Bjorken, Static
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
@@ -20,6 +21,7 @@ from hpclat.files.shared import on_first_rank
 from hpclat.files.state import restore_state, save_state
 from hpclat.observables import standard
 from hpclat.observables.base import Observable
+from hpclat.solvers import coulomb, modified, transformation
 from hpclat.starts.base import Background, Fluctuations
 
 FieldName = Literal["U", "E", "a", "e"]
@@ -176,8 +178,52 @@ class Simulation:
 
         If a or e is given with another number of modes than before, the other of the two becomes zero.
         """
+        self._site_shape(name)
+        array = self._checked(name, values)
+        self.state.synchronize()
+        if name in "ae" and len(array) != self.modes:
+            self.state.set_modes(len(array))
+        getattr(self.state, name).set(array)
+
+    def get_e_mod(self, dt: float) -> NDArray[Any]:
+        """Like `get("e")`, but in the paper's other variable, e_mod = phi(-i dt ad_E) e."""
+        return modified.to_e_mod(self.state.equal_time(), dt).get()
+
+    def set_e_mod(self, values: ArrayLike, dt: float) -> None:
+        """The reverse of `get_e_mod`: set the e that has this e_mod."""
+        array = self._checked("e", values)
+        e_mod = Field(self.state.lattice, "algebra", modes=len(array))
+        e_mod.set(array)
+        self.set("e", modified.from_e_mod(self.state.equal_time(), e_mod, dt).get())
+
+    def gauge_transform(self, V: ArrayLike | None = None) -> None:
+        """Transform all fields by V, (x, y, z, N, N) on this rank's `block`, or else at random (Haar)."""
+        if V is None:
+            transformation.transform_at_random(self.state, self.seed)
+        else:
+            field = Field(self.state.lattice, "group", directions=1)
+            field.set(self._checked("V", V))
+            transformation.gauge_transform(self.state, field)
+
+    def fix_coulomb(
+        self, tolerance: float | None = None, max_iterations: int = coulomb.MAX_ITERATIONS
+    ) -> coulomb.GaugeFixing:
+        """Bring all fields to Coulomb gauge, and return `iterations`, `residual` and `converged`.
+
+        The `tolerance` on the mean squared divergence is 1e-12 by default, or 1e-10 in single precision.
+        Missing it gives a warning.
+        """
+        fixing = coulomb.fix_coulomb(self.state, tolerance, max_iterations)
+        if not fixing.converged:
+            warn(self.state.lattice.world, str(fixing))
+        return fixing
+
+    def _checked(self, name: str, values: ArrayLike) -> NDArray[Any]:
+        """The values, if they can be this rank's block of a field, or of the gauge transformation V."""
         lattice, array = self.state.lattice, np.asarray(values)
-        shape = (3, *lattice.grid.local_shape, *self._site_shape(name))
+        kind = "U" if name == "V" else name
+        shape = (*lattice.grid.local_shape, *self._site_shape(kind))
+        shape = shape if name == "V" else (3, *shape)
         modes = lattice.world.broadcast(len(array) if array.ndim == 6 else max(self.modes, 1))
         shape = (modes, *shape) if name in "ae" else shape
         with lattice.world.together():
@@ -185,14 +231,11 @@ class Simulation:
                 raise InputError(
                     f"{name} must have the shape {shape} of this rank's block, not {array.shape}"
                 )
-            if array.dtype.kind not in ("fiuc" if name == "U" else "fiu"):
+            if array.dtype.kind not in ("fiuc" if kind == "U" else "fiu"):
                 raise InputError(f"{name} cannot hold {array.dtype}. Only links are complex")
-            if fault := find_fault(name, array, lattice.real, LINK_TOLERANCE[lattice.precision]):
-                raise InputError(fault)
-        self.state.synchronize()
-        if name in "ae" and modes != self.modes:
-            self.state.set_modes(modes)
-        getattr(self.state, name).set(array)
+            if fault := find_fault(kind, array, lattice.real, LINK_TOLERANCE[lattice.precision]):
+                raise InputError(name + fault.removeprefix(kind))
+        return array
 
     def _site_shape(self, name: str) -> tuple[int, ...]:
         if name not in ("U", "E", "a", "e"):

@@ -11,6 +11,7 @@ example:
 import argparse
 from pathlib import Path
 
+from hpclat.cli.arguments import lattice_from_flags
 from hpclat.cli.numbers import count
 
 
@@ -33,26 +34,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from pydantic import ValidationError
-
     from halo.abort import end_together
     from halo.world import world
-    from hpclat.errors import InputError, RunError
-    from hpclat.runs.sections import LatticeOptions
+    from hpclat.errors import RunError
     from hpclat.studies.paper.study import Study
     from hpclat.studies.paper.verdict import failures, verdict
 
     ranks = world()
     end_together(ranks)
-    shape = arguments.shape * 3 if len(arguments.shape) == 1 else arguments.shape
-    if len(shape) != 3:
-        raise InputError("--shape takes one side for a cube, or three sides")
-    try:
-        lattice = LatticeOptions(shape=shape, group=arguments.group)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        raise InputError(f"--{fault['loc'][0]} {fault['input']} {cause}") from None
+    lattice = lattice_from_flags(arguments.shape, arguments.group)
 
     def say(text: str) -> None:
         if ranks.rank == 0:

@@ -29,14 +29,14 @@ def refine(
     """One step towards the e that gives e_mod: conjugate gradients on each link's own normal equations.
 
     In exact arithmetic a link needs one step for each different angle that E has in the adjoint
-    representation. The sums are the squares of the error before this step, and of e_mod.
+    representation. The sums are the squares of the error, of e_mod and of e, before this step.
     """
     for i in AXES:
         flow = (E[i, x] * -drift[i]).flow()
         phi = flow.derivative()
         error = e_mod[i, x] - phi(e[i, x])
-        sums.add(error.dot(error), 0)
-        sums.add(e_mod[i, x].dot(e_mod[i, x]), 1)
+        for which, value in enumerate((error, e_mod[i, x], e[i, x])):
+            sums.add(value.dot(value), which)
 
         gradient = flow.W.H.transport(phi(error))  # The transpose of phi(z) is exp(-z) phi(z).
         image, last_image = phi(gradient), phi(direction[i, x])

@@ -37,19 +37,20 @@ def from_e_mod(state: State, e_mod: Field, dt: float) -> Field:
     There is none where two eigenvalues of dt E differ by a multiple of 2 pi, and then this raises `RunError`.
     """
     lattice, drift = state.lattice, _drift(state, dt)
-    e, direction, sums = e_mod.copy(), state.E.blank(), Sums(2)
+    e, direction, sums = e_mod.copy(), state.E.blank(), Sums(3)
     rounding = float(np.finfo(lattice.real).eps) ** 2
     for mode in range(len(e.array)):
         direction.clear()
         last_error = math.inf
         for _ in range(MOST_ITERATIONS):
             lattice.launch(refine, state.E, e_mod.mode(mode), e.mode(mode), direction, drift, sums)
-            error, size = sums.totals
+            error, size, solution = sums.totals
             # Every step lowers the error of every link, until rounding takes over.
             if not rounding * size < error < last_error:
                 break
             last_error = error
-        if not error <= 1e6 * rounding * size:
+        # At a full turn, rounding still lets a huge e pass for a solution.
+        if not (error <= 1e6 * rounding * size and solution * math.sqrt(rounding) <= size):
             raise RunError(
                 f"e_mod of mode {mode} cannot be turned into e for dt = {dt:g}: on some link, eigenvalues "
                 "of dt E differ by nearly a multiple of 2 pi, or a field is not finite. Use a smaller dt"

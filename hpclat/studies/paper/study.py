@@ -1,5 +1,6 @@
 """From the options of `hpclat paper` to its files."""
 
+import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -43,7 +44,7 @@ class Study:
 
     def largest_split(self, ranks: int) -> Split:
         """Among as many of the ranks as the lattice can take."""
-        for count in range(ranks, 1, -1):
+        for count in range(min(ranks, math.prod(self.shape)), 1, -1):
             with suppress(InputError):
                 return Split.choose(self.shape, count)
         return Split.choose(self.shape, 1)
@@ -59,7 +60,7 @@ class Study:
         refuse_beyond_memory(INTERPRETER_BYTES + STATES_AT_ONCE * fields, world)
         on_first_rank(world, lambda: self._claim_directory(overwrite))
 
-        count = split.ranks[0] * split.ranks[1] * split.ranks[2]
+        count = math.prod(split.ranks)
         spare = f", as the lattice cannot be split among all {world.size}" if count < world.size else ""
         say(f"{self}\nRunning on {count} rank{'s' * (count > 1)}{spare}")
         working = World(world.communicator.Split(int(world.rank >= count))) if spare else world
