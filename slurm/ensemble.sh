@@ -21,7 +21,8 @@ directory=runs/ensemble
 set -e
 # module load ...
 cd "$workdir"
-launch=(srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
+# --wait ends a run that has lost a rank, instead of letting the others idle until the time limit.
+launch=(srun --wait=120 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
 
 seed=$((first_seed + SLURM_ARRAY_TASK_ID))
 "${launch[@]}" "$hpclat" run "${job[@]}" --resume --set "seed=$seed" --set "output.directory=$directory/seed-$seed"

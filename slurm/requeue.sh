@@ -19,12 +19,13 @@ most_restarts=100
 set -e
 # module load ...
 cd "$workdir"
-launch=(srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
+# --wait ends a run that has lost a rank, instead of letting the others idle until the time limit.
+launch=(srun --wait=120 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
 
 # Status 75 means "stopped early, with a checkpoint". If srun killed the other ranks when the first one
-# left with it, that status would be lost; --wait still ends a run that has lost a rank.
+# left with it, that status would be lost.
 status=0
-"${launch[@]}" --kill-on-bad-exit=0 --wait=120 "$hpclat" run "${job[@]}" --resume || status=$?
+"${launch[@]}" --kill-on-bad-exit=0 "$hpclat" run "${job[@]}" --resume || status=$?
 
 if ((status != 75)); then
     exit "$status"

@@ -17,6 +17,7 @@ mpi=
 set -e
 # module load ...
 cd "$workdir"
-launch=(srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
+# --wait ends a run that has lost a rank, instead of letting the others idle until the time limit.
+launch=(srun --wait=120 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
 
 "${launch[@]}" "$hpclat" run "${job[@]}" --resume

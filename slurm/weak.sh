@@ -17,7 +17,8 @@ rank_counts=(1 2)
 set -e
 # module load ...
 cd "$workdir"
-launch=(srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
+# --wait ends a run that has lost a rank, instead of letting the others idle until the time limit.
+launch=(srun --wait=120 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ${mpi:+"--mpi=$mpi"})
 
 directory=scaling/weak-$SLURM_JOB_ID
 per_node=$(((SLURM_NTASKS + SLURM_JOB_NUM_NODES - 1) / SLURM_JOB_NUM_NODES))

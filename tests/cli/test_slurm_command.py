@@ -68,7 +68,7 @@ def test_users_text_reaches_the_commands_as_text(submit, job, tmp_path):
     status, calls = submit("--set", override, "--mpi", "$(touch ran)", *modules)
     assert status == 0
     assert calls[:2] == [["module", "purge"], ["module", "load", "gcc/12", "$(touch", "ran);x"]]
-    assert calls[2][2:] == ["--mpi=$(touch ran)", "hpclat", "run", str(job), f"--set={override}", "--resume"]
+    assert calls[2][3:] == ["--mpi=$(touch ran)", "hpclat", "run", str(job), f"--set={override}", "--resume"]
     assert not list(tmp_path.rglob("ran"))
 
 
