@@ -5,7 +5,6 @@ whoever else has the file open, and a failed write reaches us as the operating s
 """
 
 import errno
-import io
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -17,6 +16,7 @@ import h5py
 import numpy as np
 
 from hpclat.errors import CollectiveError, InputError, RunError
+from hpclat.files.guards import PatientFile, WaryFile
 from hpclat.version import __version__
 
 FORMAT_VERSION = 1
@@ -52,7 +52,7 @@ def interpreting(path: Path) -> Iterator[None]:
 def opened(path: Path) -> Iterator[h5py.File]:
     """An HDF5 file, open for reading."""
     try:
-        raw = path.open("rb", buffering=0)
+        raw = WaryFile(path)
     except OSError as error:
         relative = "" if path.is_absolute() else ", which is relative to the current directory"
         raise InputError(
@@ -76,29 +76,6 @@ def reading(path: Path) -> Iterator[h5py.File]:
         yield file
 
 
-class _PatientFile(io.FileIO):
-    """Keeps the first failed write to itself, since HDF5 cannot close a file cleanly after one."""
-
-    error: OSError | None = None
-
-    def write(self, data: Any, /) -> int:
-        view = memoryview(data).cast("B")
-        done = 0
-        while done < len(view) and self.error is None:
-            try:
-                done += super().write(view[done:])
-            except OSError as error:
-                self.error = error
-        return len(view)
-
-    def truncate(self, size: int | None = None, /) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.error = self.error or error
-            return 0
-
-
 def partial(path: Path) -> Path:
     """Where the next version of a file is written, until it is complete."""
     return path.with_name(f".{path.name}.partial")
@@ -113,7 +90,7 @@ def discard(path: Path) -> None:
 def drafting(path: Path, mode: str = "w") -> Iterator[h5py.File]:
     """Create the next version of `path`, or with mode "r+" amend it. `commit` puts it in place."""
     try:
-        with _PatientFile(partial(path), "w+" if mode == "w" else mode) as raw:
+        with PatientFile(partial(path), "w+" if mode == "w" else mode) as raw:
             try:
                 # This layout has checksums on its metadata, and every HDF5 since 1.8 reads it.
                 with h5py.File(raw, mode, libver=("v108", "v108")) as file:

@@ -24,6 +24,7 @@ _MARKS = {
 _STRING = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _CAUSES = {
+    "^```": "this is a Markdown fence, pasted along with the job. Remove it",
     r"=\s*[-+]?\d+(,\d+)+": "a comma in a number is ambiguous. Write 0.5 for a half, 10000 or 1e4 for "
     "ten thousand, and a list as [1, 2, 3]",
     "[\u201c\u201d\u201e\u2018\u2019]": 'these quotation marks are typographic. Use plain ones: "..."',
@@ -116,6 +117,8 @@ class JobFile:
             raise InputError(f"{path} is larger than 1 MiB, the limit for a job file")
         job = cls(str(path), {}, _decode(data).split("\n"))
         job._parse()
+        if not job.tables:
+            raise InputError(f"{path} is empty. `hpclat init` writes a job file to start from")
         return job
 
     def _parse(self) -> None:

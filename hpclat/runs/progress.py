@@ -123,7 +123,7 @@ class Outcome:
         lines = {
             "energy per site": f"{_energy(self.measured):.10g}",
             "Gauss-law metrics": _gauss_metrics(self.measured),
-            "speed": None if speed is None else f"{speed:.4g} ns per site and step",
+            "speed": None if speed is None else f"{speed:.{1 if speed >= 10 else 4}f} ns per site and step",
             "results": f"{self.directory}" + ("" if self.finished else " (go on with --resume)"),
         }
         where = f"step {self.simulation.steps_taken}, time {self.simulation.time:.6g}"

@@ -147,6 +147,16 @@ def test_a_flipped_bit_in_the_time_or_the_job_is_found(tmp_path):
             read_header(path)
 
 
+@pytest.mark.timeout(60, method="thread")
+def test_garbled_texts_are_refused_where_hdf5_would_hang(saved):
+    data = bytearray(saved.read_bytes())
+    first = data.index(b"GCOL") + 16
+    data[first : first + 16] = bytes(16)
+    saved.write_bytes(data)
+    with pytest.raises(InputError, match="damaged"):
+        read_header(saved)
+
+
 @pytest.mark.parametrize(
     ("options", "key"),
     [

@@ -94,6 +94,8 @@ def test_paths_keep_their_spaces_and_expand_the_home_directory(load):
         ("[8, 8, 8]", "[8, 0, 8]", "line 3: .* greater than or equal to 1"),
         ("my runs/#1", "C:\\Users", "line 15: .* backslash"),
         ("my runs/#1", "runs\\new", "line 15: .* control character"),
+        ("seed = 1", "```toml", "line 1: .* Markdown"),
+        (CLEAN, "# nothing", "is empty"),
         ("seed = 1", "#" * 2**20, "larger than 1 MiB"),
     ],
     ids=lambda text: text[:20],
