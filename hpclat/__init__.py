@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from hpclat.errors import InputError as InputError
     from hpclat.errors import RunError as RunError
     from hpclat.observables.base import Observable as Observable
+    from hpclat.observables.inner_product import InnerProduct as InnerProduct
     from hpclat.quantity import Quantity as Quantity
     from hpclat.results.labelled import load_results as load_results
+    from hpclat.results.spectral import spectral_function as spectral_function
     from hpclat.runs.job import Job as Job
     from hpclat.runs.job import load_job as load_job
     from hpclat.runs.loop import run as run
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "Background": "starts.base",
     "Fluctuations": "starts.base",
+    "InnerProduct": "observables.inner_product",
     "InputError": "errors",
     "Job": "runs.job",
     "Observable": "observables.base",
@@ -35,6 +38,7 @@ _MODULES = {
     "load_job": "runs.job",
     "load_results": "results.labelled",
     "run": "runs.loop",
+    "spectral_function": "results.spectral",
 }
 
 __all__ = list(_MODULES)

@@ -5,7 +5,7 @@ import sys
 from hpclat.installation import require_own_halo
 
 # In the order of `hpclat --help`.
-COMMANDS = ("init", "check", "run", "info", "plot", "export", "slurm", "scaling", "paper")
+COMMANDS = ("init", "check", "run", "info", "plot", "export", "average", "slurm", "bench", "scaling", "paper")
 
 # This runs before any command can import `halo`.
 try:

@@ -102,7 +102,7 @@ class Momenta:
 
     def forward(self, values: NDArray[Any]) -> Vectors:
         """The spectrum of (x, y, z, 3, components) on this rank's sites. Collective."""
-        spectrum = self._fourier.forward(values.astype(np.float64, copy=False))
+        spectrum = self._fourier.forward(values)
         return spectrum.reshape(len(self.size), *values.shape[3:])
 
     def backward(self, vectors: Vectors) -> Reals:
@@ -112,7 +112,8 @@ class Momenta:
     def spectrum(self, field: Field, mode: int = 0, chosen: NDArray[np.intp] | None = None) -> Vectors:
         """That of an algebra field on the links, at all modes or at the `chosen` ones. Collective."""
         wanted = slice(None) if chosen is None else chosen
-        return np.stack([self.forward(field.read(i, mode))[wanted] for i in range(3)], axis=1)
+        parts = [self.forward(field.read(i, mode))[wanted] for i in range(3)]
+        return np.stack(parts, axis=1, dtype=np.complex128)
 
     def project(
         self, vectors: Vectors, *, longitudinal: bool = False, chosen: NDArray[np.intp] | None = None

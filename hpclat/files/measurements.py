@@ -19,6 +19,8 @@ FORMAT = "hpclat-measurements"
 
 # The groups that hold further tables. The standard table, named "", is the rest of the file.
 FAMILIES = ("observables", "operations")
+# In an average, the group that keeps each member's rows. It is no part of any table.
+ENSEMBLE = "ensemble"
 
 _COPY_BYTES = 2**24
 
@@ -66,7 +68,7 @@ def open_measurements(file: h5py.File, path: Path) -> Measurements:
         group = file[name or "/"]
         table = tables[name] = Table(options=json.loads(attribute(group, "options", "{}")))
         for key, dataset in datasets_under(group).items():
-            if key.partition("/")[0] in FAMILIES:
+            if key.partition("/")[0] in FAMILIES or (not name and key.startswith(f"{ENSEMBLE}/")):
                 continue
             short = key.removeprefix("axes/")
             if short == key:

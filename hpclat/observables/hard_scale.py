@@ -3,6 +3,8 @@
 import math
 from typing import Literal
 
+from pydantic import PositiveFloat
+
 from hpclat.fields.arguments import Sums
 from hpclat.fields.geometry import require_static
 from hpclat.fields.state import State
@@ -30,6 +32,8 @@ class HardScale(Observable):
     """Lambda^2 = <(D x B)^2> / <(E^2 + B^2)/2>. It is gauge invariant, and the energy's mean of p^2."""
 
     kind: Literal["hard_scale"] = "hard_scale"
+    fit_from: PositiveFloat | None = None
+    """The time from which its power law is fitted. The default is a tenth of the last time."""
 
     def check(self, state: State) -> None:
         require_static(state.geometry, f'observable "{self.kind}"')

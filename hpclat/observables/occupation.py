@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from halo.sums import exact_sum, labelled_sums
-from hpclat.errors import InputError
+from hpclat.errors import InputError, warn
 from hpclat.fields.geometry import require_static
 from hpclat.fields.momenta import Momenta, Reals, overlaps
 from hpclat.fields.state import State
@@ -82,6 +82,8 @@ class Occupation(Observable):
     """Of the gauge fixing, on the mean squared divergence. By default 1e-12, or 1e-10 in single precision."""
     max_iterations: PositiveInt = MAX_ITERATIONS
     """Of the gauge fixing. A row that ends above the tolerance is kept, with `converged` = 0."""
+    fit_from: PositiveFloat | None = None
+    """The time from which the scaling exponents are fitted. The default is a tenth of the last time."""
 
     def check(self, state: State) -> None:
         require_static(state.geometry, f'observable "{self.kind}"')
@@ -119,6 +121,8 @@ class Occupation(Observable):
     def measure(self, state: State) -> Measurement:
         lattice, momenta = state.lattice, Momenta(state.lattice.grid)
         fixed, fixing = in_coulomb_gauge(state, self.tolerance, self.max_iterations)
+        if not fixing.converged:
+            warn(lattice.world, f"{fixing}. The occupation at time {state.time:g} is recorded all the same")
         transverse = momenta.project(momenta.spectrum(fixed.E))
         energies = overlaps(transverse, transverse) / (2 * lattice.group.dimension * lattice.grid.volume)
         squared_mass = _squared_mass(momenta, energies, lattice.colours)

@@ -13,6 +13,7 @@ from pydantic import Field, SerializeAsAny, model_validator
 from hpclat.files.configuration import ConfigurationBackground
 from hpclat.files.glasma import ExtendedBackground, WilsonLinesBackground
 from hpclat.files.header import read_header
+from hpclat.files.modified import ModifiedFileFluctuations
 from hpclat.files.starts import FileBackground, FileFluctuations
 from hpclat.observables import OBSERVABLES
 from hpclat.observables.base import Observable
@@ -36,7 +37,7 @@ KINDS: dict[type[Options], tuple[type[Options], ...]] = {
         WilsonLinesBackground,
         ExtendedBackground,
     ),
-    Fluctuations: (*FLUCTUATIONS, FileFluctuations),
+    Fluctuations: (*FLUCTUATIONS, FileFluctuations, ModifiedFileFluctuations),
     Observable: tuple(OBSERVABLES),
     Operation: tuple(OPERATIONS),
 }
@@ -71,6 +72,13 @@ class Job(Options):
                 f"fluctuations has {self.modes} modes, and the limit is {MOST_MODES}. "
                 "Share them among several runs on one background"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _observables_have_their_fields(self) -> Self:
+        for observable in self.observables:
+            if check_job := getattr(observable, "check_job", None):
+                check_job(self.fluctuations, self.operations)
         return self
 
     @model_validator(mode="after")

@@ -58,8 +58,8 @@ class Recipe:
 class Source:
     """j at those of this rank's momenta that lie in a shell. Making one is collective.
 
-    Its colour, phase and polarisation are random, but |j(p)|^2 is 1 at every momentum. The mean over a shell
-    thus weighs all its momenta alike.
+    Its colour, phase and polarisation are random, but its size is not: the momenta of a shell have equal
+    shares of sum |j(p)|^2 = 1. What scatters out of a crowded shell then does not drown the sparse ones.
 
     Attributes
     ----------
@@ -73,8 +73,8 @@ class Source:
         nearest = np.searchsorted((shells[1:] + shells[:-1]) / 2, momenta.size)
         self.chosen = np.flatnonzero(abs(momenta.size - shells[nearest]) <= recipe.width / 2 + SAME_SHELL)
         self._labels, self._shells = nearest[self.chosen], len(shells)
-        self.counts = self._sums(np.ones(len(self.chosen)))
-        self.sizes = self.means(momenta.size[self.chosen])
+        self.counts = self.sums(np.ones(len(self.chosen)))
+        self.sizes = self.sums(momenta.size[self.chosen]) / self.counts
         self.modes: list[Vectors] = []
         for mode, longitudinal in enumerate(recipe.longitudinal):
             noises = (
@@ -82,15 +82,12 @@ class Source:
             )
             j = np.stack([momenta.forward(noise)[self.chosen] for noise in noises], axis=1)
             momenta.project(j, longitudinal=longitudinal, chosen=self.chosen)
-            self.modes.append(j * (1 / np.sqrt(overlaps(j, j)))[:, None, None])
+            self.modes.append(j * (1 / np.sqrt(overlaps(j, j) * self.counts[self._labels]))[:, None, None])
 
-    def _sums(self, values: Reals) -> Reals:
+    def sums(self, values: Reals) -> Reals:
+        """The sum over each shell, of a value for each chosen momentum. Collective."""
         weighted = values * self.momenta.multiplicity[self.chosen]
         return labelled_sums(self.momenta.grid.world, weighted, self._labels, self._shells)
-
-    def means(self, values: Reals) -> Reals:
-        """The mean over each shell, of a value for each chosen momentum. Collective."""
-        return self._sums(values) / self.counts
 
     def on_sites(self, mode: int, direction: int) -> NDArray[np.float64]:
         """j(x) = sum_p j(p) exp(ipx) / sqrt(V), in one direction. Collective."""

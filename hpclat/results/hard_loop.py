@@ -1,0 +1,44 @@
+"""The quasiparticles of an isotropic plasma at leading order in hard loops, for the asymptotic mass m.
+
+With x = omega / p and L(x) = (x/2) ln((x + 1) / (x - 1)), the poles are at
+
+    transverse      omega^2 = p^2 + m^2 [x^2 + (1 - x^2) L]
+    longitudinal    0 = p^2 + 2 m^2 [1 - L]
+"""
+
+import math
+
+from scipy.optimize import brentq
+
+PLASMON = math.sqrt(2 / 3)
+"""The frequency of both polarisations at p = 0, in units of m."""
+
+
+def _remainder(speed: float) -> float:
+    """x^2 (L - 1) for the inverse phase velocity `speed` = 1/x. Its series avoids the cancellation."""
+    if speed < 0.1:
+        return sum(speed ** (2 * n) / (2 * n + 3) for n in range(9))
+    return (math.atanh(speed) / speed - 1) / speed**2
+
+
+def frequency(polarisation: str, momentum: float, mass: float) -> float:
+    """omega of the "transverse" or "longitudinal" quasiparticle."""
+    if momentum == 0:
+        return PLASMON * mass
+
+    def excess(omega: float) -> float:
+        speed = momentum / omega
+        if polarisation == "longitudinal":
+            return omega**2 - 2 * mass**2 * _remainder(speed)
+        return omega**2 - momentum**2 - mass**2 * (1 - (1 - speed**2) * _remainder(speed))
+
+    # The longitudinal pole nears the light cone exponentially, soon closer than rounding can tell.
+    lowest = momentum * (1 + 1e-15)
+    if excess(lowest) >= 0:
+        return momentum
+    return brentq(excess, lowest, momentum + 2 * mass, xtol=1e-15 * (momentum + mass))
+
+
+def unscreened(momentum: float, mass: float) -> float:
+    """The part of a static charge's field that Debye screening leaves. The Debye mass squared is 2 m^2."""
+    return momentum**2 / (momentum**2 + 2 * mass**2) if mass else 1.0

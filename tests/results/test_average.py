@@ -1,0 +1,124 @@
+"""`hpclat average`, and the other commands on its output."""
+
+import numpy as np
+import pytest
+
+import hpclat
+from hpclat.cli.main import main
+from hpclat.results.jackknife import jackknife, members
+from hpclat.results.reading import read_run
+from tests.support.runs import contents, tiny_job
+from tests.support.spectra import kicked_job
+
+
+def average(*words):
+    return main(["average", *map(str, words)])
+
+
+def tiny_runs(folder, *changes):
+    for number, change in enumerate(changes):
+        hpclat.run(tiny_job(folder / str(number), {"seed": number} | change), quiet=True)
+    return [folder / str(number) for number in range(len(changes))]
+
+
+@pytest.fixture(scope="module")
+def ensemble(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ensemble")
+    runs = [folder / str(seed) for seed in (1, 2, 3)]
+    for run in runs:
+        hpclat.run(kicked_job(run, {"seed": int(run.name)}), quiet=True)
+    assert average(*runs, "--output", folder / "mean") == 0
+    return runs, folder / "mean"
+
+
+def test_the_jackknife_leaves_out_one_sample_at_a_time():
+    samples = np.random.default_rng(1).normal(2, 0.3, (7, 2))
+    ratios = [np.divide(*np.delete(samples, k, axis=0).mean(axis=0)) for k in range(7)]
+    value, error = jackknife(samples, lambda mean: mean[0] / mean[1])
+    assert value == pytest.approx(samples[:, 0].sum() / samples[:, 1].sum())
+    assert error == pytest.approx(np.sqrt(6 / 7 * np.sum((ratios - np.mean(ratios)) ** 2)))
+
+
+def test_every_dataset_becomes_its_mean_with_the_standard_error(ensemble):
+    runs, mean = [read_run(run) for run in ensemble[0]], read_run(ensemble[1])
+    assert (mean.members, mean.groups.keys()) == (3, runs[0].groups.keys())
+    for name, group in mean.groups.items():
+        assert group.datasets.keys() == runs[0].groups[name].datasets.keys()
+        assert group.quantities == runs[0].groups[name].quantities
+        for key in group.datasets:
+            values = np.array([run.groups[name][key] for run in runs])
+            np.testing.assert_array_equal(group[key], values.mean(axis=0))
+            error = values.std(axis=0, ddof=1) / np.sqrt(3)
+            np.testing.assert_allclose(group.errors[key], error, rtol=1e-9, atol=1e-14)
+    np.testing.assert_array_equal(
+        members(mean, mean.groups["occupation"], "f"), [run.groups["occupation"]["f"] for run in runs]
+    )
+
+
+def test_info_plot_and_export_read_an_average(ensemble, capsys):
+    mean = ensemble[1]
+    for command in ("info", "plot", "export"):
+        assert main([command, str(mean)]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert any("an average of 3 runs" in line for line in lines)
+    assert not any("failed" in line for line in lines)
+    for start in ("exponent of hard_scale", "best collapse", "omega ="):
+        assert any(start in line and "+-" in line for line in lines), start
+    drawn = {path.stem for path in (mean / "plots").iterdir()}
+    assert {"hard_scale", "occupation", "response", "dispersion"} <= drawn
+    assert any("hard_scale_error" in path.read_text() for path in (mean / "csv").glob("*.csv"))
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"evolution.dt": 0.04}, "evolution.dt is 0.05 and 0.04"),
+        ({"background.amplitude": 0.5}, "background.amplitude is 0.9 and 0.5"),
+        ({"seed": 0}, "both have seed = 0"),
+    ],
+)
+def test_runs_that_are_no_ensemble_are_refused(tmp_path, capsys, change, complaint):
+    assert average(*tiny_runs(tmp_path, {}, change), "--output", tmp_path / "mean") == 2
+    assert complaint in capsys.readouterr().err
+    assert not (tmp_path / "mean").exists()
+
+
+def test_observables_with_other_bins_are_refused(tmp_path, capsys):
+    changes = [{"observables": [{"kind": "occupation", "bin_width": w, "every": 99}]} for w in (0.5, 0.6)]
+    assert average(*tiny_runs(tmp_path, *changes), "--output", tmp_path / "mean") == 2
+    assert "bin_width is 0.5 and 0.6" in capsys.readouterr().err
+
+
+def test_only_what_all_runs_have_is_kept_and_the_rest_is_named(tmp_path, capsys):
+    longer = {"evolution.steps": 40, "output.measure_every": 10, "observables": [{"kind": "hard_scale"}]}
+    assert average(*tiny_runs(tmp_path, {}, longer), "--output", tmp_path / "mean") == 0
+    mean, said = read_run(tmp_path / "mean"), capsys.readouterr().out
+    assert (list(mean.groups), list(mean.standard.step)) == (["standard"], [0, 10, 20])
+    assert "hard_scale is left out" in said
+    assert "keeps the 3 of 6 rows" in said
+
+
+def test_runs_on_different_saved_backgrounds_need_a_word(tmp_path, capsys):
+    saved = [
+        {"background": {"kind": "file", "path": run / "final.h5"}} for run in tiny_runs(tmp_path, {}, {})
+    ]
+    words = *tiny_runs(tmp_path / "later", *saved), "--output", tmp_path / "mean"
+    assert average(*words) == 2
+    assert "--ignore background.path" in capsys.readouterr().err
+    assert average(*words, "--ignore", "background.path", "--ignore", "no.such") == 2
+    assert average(*words, "--ignore", "background.path") == 0
+
+
+def test_no_run_is_ever_replaced_and_an_average_only_on_request(ensemble, tmp_path, capsys):
+    runs, mean = ensemble
+    before = contents(runs[0])
+    assert average(*runs, "--output", runs[0], "--overwrite") == 2
+    assert contents(runs[0]) == before
+    assert average(runs[0], "--output", tmp_path) == 2
+    assert average(runs[0], runs[0], "--output", tmp_path) == 2
+    assert average(runs[0], mean, "--output", tmp_path) == 2
+    assert "an average already" in capsys.readouterr().err
+    assert average(*runs[:2], "--output", tmp_path) == 0
+    assert average(*runs, "--output", tmp_path) == 2
+    assert average(*runs, "--output", tmp_path, "--overwrite") == 0
+    assert read_run(tmp_path).members == 3
