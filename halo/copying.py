@@ -17,7 +17,10 @@ Table = NDArray[np.int32]
 
 @compiled
 def pack(field: NDArray[Any], table: Table, message: NDArray[Any]) -> None:
-    """Copy sites into `message`, (sites, modes, reals). A row of `table` is: cell, lane, place in the message."""
+    """Copy sites into `message`, (sites, modes, reals).
+
+    A row of `table` is: cell, lane, place in the message.
+    """
     modes, cells, directions, components, width = field.shape
     flat, reals, out = field.reshape(-1), directions * components, message.reshape(-1)
     for mode in range(modes):
@@ -47,7 +50,8 @@ def unpack(field: NDArray[Any], table: Table, message: NDArray[Any]) -> None:
 def shuffler(width: int) -> Callable[[NDArray[Any], Table], None]:
     """A loop that fills cells from other cells of the same field, by whole vectors.
 
-    A row of its table is: target cell, source cell, and for each target lane its source lane, or -1 to keep it.
+    A row of its table is: target cell, source cell, and for each target lane its source lane, or -1 to keep
+    it.
     """
 
     @intrinsic  # type: ignore[untyped-decorator]

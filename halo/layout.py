@@ -31,7 +31,8 @@ class Layout:
     Attributes
     ----------
     sides
-        The sides of a sub-block, without ghosts. Positions in it count from 0, so ghosts are at -1 and `sides`.
+        The sides of a sub-block, without ghosts. Positions in it count from 0, so ghosts are at -1 and
+        `sides`.
     origins
         For each lane, the corner of its sub-block within the rank's block.
     """

@@ -1,7 +1,8 @@
 """SU(N) and its Lie algebra, for use in formulas.
 
-An `Algebra` value is X = X^a t^a with Tr t^a t^b = delta/2. A `Matrix` is a link, or a sum or product of links
-and of i times algebra values. The formulas see only these two; how a group stores and multiplies is its own.
+An `Algebra` value is X = X^a t^a with Tr t^a t^b = delta/2. A `Matrix` is a link, or a sum or product of
+links and of i times algebra values. The formulas see only these two; how a group stores and multiplies is its
+own.
 """
 
 import functools

@@ -75,7 +75,7 @@ class Flow(ABC):
 
     @abstractmethod
     def derivative(self) -> Callable[[Algebra], Algebra]:
-        """The linear map from Y to -i (d/ds) exp(i (X + s Y)) W^dag = phi(i ad_X) Y, with phi(z) = (e^z - 1)/z.
+        """The map from Y to -i (d/ds) exp(i (X + s Y)) W^dag = phi(i ad_X) Y, with phi(z) = (e^z - 1)/z.
 
         The work that does not depend on Y is done here, once for all modes.
         """
@@ -113,6 +113,6 @@ class Group(ABC):
 
 
 def taylor_degree(radius: float) -> int:
-    """The degree at which the series of exp(z), and of its derivative, is exact to rounding for |z| <= radius."""
+    """The degree that makes the series of exp(z) and its derivative exact to rounding for |z| <= radius."""
     rounding = float(np.finfo(current().real).eps) / 4
     return next(n for n in itertools.count(1) if radius**n / math.factorial(n) < rounding)

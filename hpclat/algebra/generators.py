@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 @functools.cache
 def generators(colours: int) -> NDArray[np.complex128]:
-    """The generalised Gell-Mann matrices over two, (N^2 - 1, N, N): Pauli's order for SU(2), Gell-Mann's for SU(3).
+    """The generalised Gell-Mann matrices over two, (N^2 - 1, N, N).
 
     For k = 1 .. N - 1 come the symmetric and the antisymmetric generator of each pair (j, k) with j < k, and
-    then the k-th diagonal one.
+    then the k-th diagonal one. That is Pauli's order for SU(2), and Gell-Mann's for SU(3).
     """
     unit, basis = np.eye(colours, dtype=np.complex128), []
     for k in range(1, colours):

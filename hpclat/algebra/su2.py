@@ -70,7 +70,7 @@ def _double_angle(functions: Value) -> tuple[Value]:
 
 
 class Rotation(Flow):
-    """With v = |X|/2, all follows from cos v, sinc v and rest = (1 - sinc 2v)/v^2, which are series in v^2."""
+    """With v = |X|/2, all follows from cos v, sinc v and rest = (1 - sinc 2v)/v^2, all series in v^2."""
 
     def __init__(self, X: Algebra) -> None:
         self.X = X

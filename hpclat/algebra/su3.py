@@ -1,8 +1,8 @@
 """The SU(3) exponential by the Cayley-Hamilton theorem.
 
-A traceless X obeys X^3 = c0 + c1 X, with c0 = Tr X^3 / 3 and c1 = Tr X^2 / 2, so exp(iX) = f0 + f1 X + f2 X^2.
-The Taylor series and the squarings are carried out on the three coefficients. No eigenvalue is needed, and so
-degenerate ones are no special case.
+A traceless X obeys X^3 = c0 + c1 X, with c0 = Tr X^3 / 3 and c1 = Tr X^2 / 2, so exp(iX) = f0 + f1 X + f2
+X^2. The Taylor series and the squarings are carried out on the three coefficients. No eigenvalue is needed,
+and so degenerate ones are no special case.
 """
 
 import math

@@ -2,6 +2,10 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hpclat.runs.sections import LatticeOptions
 
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,3 +20,20 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECTION.KEY=VALUE",
         help="replace a key of the job file; may be repeated",
     )
+
+
+def lattice_from_flags(shape: list[int], group: str, **others: object) -> "LatticeOptions":
+    """Check --shape, --group and the like as the keys of a job file are checked."""
+    from pydantic import ValidationError
+
+    from hpclat.errors import InputError
+    from hpclat.runs.sections import LatticeOptions
+
+    if len(shape) not in (1, 3):
+        raise InputError("--shape takes one side for a cube, or three sides")
+    try:
+        return LatticeOptions.model_validate({"shape": shape * (3 // len(shape)), "group": group, **others})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        raise InputError(f"--{fault['loc'][0]} {fault['input']} {cause}") from None

@@ -40,7 +40,10 @@ def _is_numbers(argument: object) -> bool:
 
 
 def argument_type(argument: Any) -> Hashable:
-    """Floats and sequences of floats may change from launch to launch. Integers and all else are compiled in."""
+    """Floats and sequences of floats may change from launch to launch.
+
+    Integers and all else are compiled in.
+    """
     if isinstance(argument, Field | Sums):
         return argument.type
     if isinstance(argument, float | np.floating):

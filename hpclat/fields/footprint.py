@@ -15,7 +15,7 @@ TABLE_BYTES = 160
 
 
 def bytes_per_rank(split: Split, colours: int, precision: str, modes: int) -> int:
-    """An estimate for stepping, the standard measurements and file I/O, on the rank with the largest block."""
+    """An estimate for stepping, the standard measurements and file I/O, on the fullest rank."""
     group, real = special_unitary(colours), REALS[precision]
     layout = Layout(split.largest_block, split.divided, vector_bytes() // real.itemsize)
     # E and e are there twice, as measuring brings a copy of them to the time of the links.

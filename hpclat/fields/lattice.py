@@ -23,7 +23,7 @@ from hpclat.simd import kernel
 from hpclat.simd.trace import vector_bytes
 from hpclat.simd.views import HERE, Access
 
-REALS = {"double": np.dtype(np.float64), "single": np.dtype(np.float32)}
+REALS: dict[str, np.dtype[Any]] = {"double": np.dtype(np.float64), "single": np.dtype(np.float32)}
 NEIGHBOURHOOD = (HERE, *kernel.FORWARD, *kernel.BACKWARD)
 
 

@@ -1,8 +1,9 @@
 """Counter-based random numbers, tied to the global site.
 
 The generator is Philox-4x64-10 (Salmon, Moraes, Dror and Shaw, SC11). Its key is the seed and a digest of the
-stream's name, and its counter is the draw, the site, the direction and an index. No two of these share numbers,
-and none depends on the ranks or on what was drawn before, so a checkpoint has no generator state to keep.
+stream's name, and its counter is the draw, the site, the direction and an index. No two of these share
+numbers, and none depends on the ranks or on what was drawn before, so a checkpoint has no generator state to
+keep.
 """
 
 import hashlib

@@ -1,8 +1,8 @@
 """The table that runs the two stages of a step in one pass over memory.
 
-Every cell, and every ghost behind a cell, *sends* a value to itself and to its three forward neighbours. A cell
-is *updated* as soon as its four values are in, and only its senders read its links, so the update can be in
-place. Values wait in slots that are reused at once, and so stay in cache.
+Every cell, and every ghost behind a cell, *sends* a value to itself and to its three forward neighbours. A
+cell is *updated* as soon as its four values are in, and only its senders read its links, so the update can be
+in place. Values wait in slots that are reused at once, and so stay in cache.
 
 There are three phases: the cells that need no message from another rank, those that do, and the updates whose
 senders ran in different threads. Within a phase, the threads' parts are independent.

@@ -31,8 +31,8 @@ class State:
     time
         The time of U and a. `time_residual` is what rounding has dropped from it.
     electric_lag
-        E and e are at `time - electric_lag`. A step leaves them half a step behind, so that its last half kick
-        merges with the first of the next step.
+        E and e are at `time - electric_lag`. A step leaves them half a step behind, so that its last half
+        kick merges with the first of the next step.
     scheme
         The a-step. The naive one, a += dt e, breaks Gauss's law and is there for comparison.
     memory
@@ -104,7 +104,8 @@ class State:
     def equal_time(self) -> "State":
         """The fields with E and e brought to `time`, to be read before this state changes again. Collective.
 
-        This state is not touched, so measuring has no effect on the evolution. The result shares U and a with it.
+        This state is not touched, so measuring has no effect on the evolution. The result shares U and a with
+        it.
         """
         if self.electric_lag == 0:
             return self

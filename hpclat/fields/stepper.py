@@ -15,7 +15,7 @@ from hpclat.kernels.leapfrog import send_magnetic
 from hpclat.simd import kernel
 
 POLLS = 8
-"""How often MPI is given the chance to move messages during the interior, if that has `POLL_ROWS` for each."""
+"""How often MPI may move messages during the interior, if that has `POLL_ROWS` rows for each time."""
 POLL_ROWS = 1024
 
 

@@ -12,7 +12,10 @@ def electric(x: Site, E: Adjoint, i: int) -> Real:
 
 
 def magnetic(x: Site, U: Links, k: int) -> Real:
-    """2 Re Tr(1 - P) in the plane normal to k. As the norm of a difference it stays accurate for weak fields."""
+    """2 Re Tr(1 - P) in the plane normal to k.
+
+    As the norm of a difference it stays accurate for weak fields.
+    """
     _, i, j = CYCLIC[k]
     there, back = two_paths(x, U, i, j)
     return (there - back).squared_norm()

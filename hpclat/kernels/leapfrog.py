@@ -35,7 +35,7 @@ def send_magnetic(x: Site, B: Adjoint, b: Adjoint, U: Links, a: Adjoint, *_: obj
 
 
 def kicked(x: Site, E: Adjoint, B: Adjoint, kick: Sequence[Real], i: int) -> Algebra:
-    """Eq:clestep, or eq:estep for e and b. `kick[k]` is the time step times the weight of the plane normal to k."""
+    """Eq:clestep, or eq:estep for e and b. `kick[k]` is dt times the weight of the plane normal to k."""
     _, j, k = CYCLIC[i]
     return E[i, x] - (B[k, x] - B[k, x - j]) * kick[k] + (B[j, x] - B[j, x - k]) * kick[j]
 

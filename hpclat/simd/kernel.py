@@ -52,8 +52,8 @@ class Relay:
 class Stage:
     """A formula, and the columns of the table that serve it.
 
-    `cells` and `relays` name a column for each shift. The stage is skipped in rows whose own cell is negative.
-    `owned` is the column of the lanes that count in sums.
+    `cells` and `relays` name a column for each shift. The stage is skipped in rows whose own cell is
+    negative. `owned` is the column of the lanes that count in sums.
     """
 
     formula: Callable[..., None]
@@ -123,7 +123,10 @@ def _views(
 
 
 def _wrap(code: str) -> Sweep:
-    """Put Numba's loop around the site function. Its code is the cache key, so a changed formula is noticed."""
+    """Put Numba's loop around the site function.
+
+    Its code is the cache key, so a changed formula is noticed.
+    """
     name = f"site_{digest(code)}"
 
     @intrinsic  # type: ignore[untyped-decorator]

@@ -115,7 +115,10 @@ class Memory:
 
 
 class Scratch(Memory):
-    """Stack memory. It is used again once the formula has dropped all values in it, which keeps it in cache."""
+    """Stack memory.
+
+    It is used again once the formula has dropped all values in it, which keeps it in cache.
+    """
 
     def __init__(self, size: int) -> None:
         trace = current()

@@ -155,7 +155,7 @@ class FieldView(_View, Generic[T]):
 
 
 class RelayView(FieldView[T]):
-    """Passes values from one stage of a sweep to the next: what x writes to `x + i`, x + i reads from `x - i`."""
+    """Passes values between the stages of a sweep: what x writes to `x + i`, x + i reads from `x - i`."""
 
     def _store(self, value: Value, direction: int, shift: Triple) -> None:
         value.store(self.pointer(direction, self._cell(shift)))

@@ -1,0 +1,69 @@
+"""Time a step on this host, and compare it with what the hardware can do.
+
+It prints the ns a site and step, the shares of kernels, packing and waiting, the fraction of the
+roofline, and the cost of an iteration of gauge fixing. Run nothing else at the same time.
+
+example:
+  hpclat bench
+  mpiexec -n 2 hpclat bench --group su3 --shape 128 --modes 0 4 --json bench.json
+"""
+
+import argparse
+from pathlib import Path
+
+from hpclat.cli.arguments import lattice_from_flags
+from hpclat.cli.numbers import count, positive
+
+
+def _modes(text: str) -> int:
+    return 0 if text == "0" else count(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--shape", type=count, nargs="+", default=[64], metavar="N", help="one side or three (default: 64)")
+    add("--group", nargs="+", default=["SU(2)", "SU(3)"], help="(default: su2 su3)")
+    add("--precision", nargs="+", choices=["double", "single"], default=["double"], help="(default: double)")
+    add("--modes", type=_modes, nargs="+", default=[0, 1], metavar="N", help="(default: 0 1)")
+    add("--threads", type=count, default=1, metavar="N", help="of each rank (default: 1)")
+    add("--seconds", type=positive, default=1.0, help="of steps for each case (default: 1)")
+    add("--targets", action="store_true", help="also check the speed targets; SU(3) needs 7 GB for it")
+    add("--json", type=Path, metavar="FILE", help="write the results here as well")
+    add("--overwrite", action="store_true", help="replace that file")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    import json
+
+    from halo.abort import end_together
+    from halo.world import world
+    from hpclat.cli.writing import check_writable, write_text
+    from hpclat.files.shared import on_first_rank
+    from hpclat.studies.bench.cases import Case
+    from hpclat.studies.bench.report import benchmark
+
+    ranks = world()
+    end_together(ranks)
+    lattices = [
+        lattice_from_flags(arguments.shape, name, threads=arguments.threads) for name in arguments.group
+    ]
+    cases = [
+        Case(lattice.shape, lattice.colours, precision, modes, lattice.threads)
+        for lattice in lattices
+        for precision in arguments.precision
+        for modes in arguments.modes
+    ]
+    path = arguments.json and arguments.json.expanduser()
+    if path:
+        on_first_rank(ranks, lambda: check_writable(path, arguments.overwrite))
+
+    def say(text: str) -> None:
+        if ranks.rank == 0:
+            print(text, flush=True)
+
+    results = benchmark(cases, ranks, arguments.seconds, arguments.targets, say)
+    if path:
+        on_first_rank(
+            ranks, lambda: write_text(path, json.dumps(results, indent=2) + "\n", arguments.overwrite)
+        )
+    return 0

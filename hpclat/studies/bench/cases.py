@@ -1,0 +1,126 @@
+"""Timing several lattices side by side."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import asdict, astuple, dataclass
+from time import perf_counter
+from typing import Any
+
+from halo.solitary import Solitary
+from halo.split import Split, Triple
+from halo.world import World
+from hpclat.fields.footprint import bytes_per_rank
+from hpclat.fields.lattice import Lattice
+from hpclat.fields.state import State
+from hpclat.observables.standard import measure
+from hpclat.runs.resources import refuse_beyond_memory
+from hpclat.simd.counting import flops
+from hpclat.starts.random import RandomBackground, RandomFluctuations
+from hpclat.studies.bench.roofline import Roofline
+from hpclat.studies.timing import StepTimes, time_steps
+
+DT = 0.05
+ROUNDS = 7
+
+
+@dataclass(frozen=True)
+class Case:
+    """A lattice to time. If `independent`, every rank has the whole of one to itself."""
+
+    shape: Triple = (64, 64, 64)
+    colours: int = 2
+    precision: str = "double"
+    modes: int = 0
+    threads: int = 1
+    independent: bool = False
+
+    def memory(self, world: World) -> int:
+        split = Split.choose(self.shape, 1 if self.independent else world.size)
+        return bytes_per_rank(split, self.colours, self.precision, self.modes)
+
+    def start(self, world: World) -> State:
+        """The paper's start. Collective."""
+        ranks = Solitary() if self.independent else world
+        state = State(Lattice(self.shape, self.colours, self.precision, threads=self.threads, world=ranks))
+        RandomBackground().apply(state, seed=1)
+        if self.modes:
+            RandomFluctuations(modes=self.modes).apply(state, seed=1)
+        return state
+
+
+def refuse_if_too_large(cases: Sequence[Case], world: World) -> None:
+    """Collective."""
+    refuse_beyond_memory(sum(case.memory(world) for case in cases), world)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Medians, but `rounds` has each round's ns for a site of a rank. `measuring` is in steps."""
+
+    case: Case
+    rounds: list[float]
+    times: StepTimes
+    measuring: float
+    flops: int
+    traffic: int
+    roofline_fraction: float
+
+    @property
+    def nanoseconds(self) -> float:
+        return statistics.median(self.rounds)
+
+    def share(self, part: str) -> float:
+        return float(getattr(self.times, part) / self.times.step)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            **asdict(self.case),
+            "ns_per_site_and_step": self.nanoseconds,
+            "rounds": self.rounds,
+            "shares": {part: self.share(part) for part in ("kernels", "packing", "waiting")},
+            "measuring_in_steps": self.measuring,
+            "flops_per_site": self.flops,
+            "bytes_per_site": self.traffic,
+            "roofline_fraction": self.roofline_fraction,
+        }
+
+
+def _time_measuring(state: State) -> float:
+    state.step(DT)
+    began = perf_counter()
+    measure(state)
+    return perf_counter() - began
+
+
+def time_cases(cases: Sequence[Case], world: World, roofline: Roofline, seconds: float) -> list[Timing]:
+    """Step each case for about `seconds`, taking turns so that noise meets all alike. Collective."""
+    refuse_if_too_large(cases, world)
+    states = [case.start(world) for case in cases]
+    for state in states:
+        _time_measuring(state)
+    samples: list[list[list[float]]] = [[] for _ in cases]
+    for _ in range(ROUNDS):
+        for state, sample in zip(states, samples, strict=True):
+            world.barrier()
+            times = time_steps(state, DT, seconds / ROUNDS)
+            sample.append((world.sum([*astuple(times), _time_measuring(state)]) / world.size).tolist())
+    return [_summary(*each, roofline) for each in zip(cases, states, samples, strict=True)]
+
+
+def _summary(case: Case, state: State, sample: Sequence[list[float]], roofline: Roofline) -> Timing:
+    lattice = state.lattice
+    sites = lattice.grid.volume / lattice.world.size
+    typical = StepTimes(*sorted(sample)[len(sample) // 2][:-1])
+    operations = flops(state.step_sweep().code, case.modes)
+    # Each number of each field is read once and written once.
+    reals = 3 * (lattice.group.link_reals + (1 + 2 * case.modes) * lattice.group.dimension)
+    traffic = 2 * reals * lattice.real.itemsize
+    return Timing(
+        case,
+        rounds=[row[0] / sites * 1e9 for row in sample],
+        times=typical,
+        measuring=statistics.median(row[-1] / row[0] for row in sample),
+        flops=operations,
+        traffic=traffic,
+        roofline_fraction=roofline.seconds(operations, traffic, lattice.real) * sites / typical.step,
+    )

@@ -1,0 +1,78 @@
+"""Running the benchmark, and putting its results into words."""
+
+import platform
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from llvmlite import binding
+
+from halo.world import World
+from hpclat.runs.wording import sides
+from hpclat.simd.trace import vector_bytes
+from hpclat.solvers.coulomb import time_iteration
+from hpclat.studies.bench import targets
+from hpclat.studies.bench.cases import Case, Timing, refuse_if_too_large, time_cases
+from hpclat.studies.bench.roofline import measure_roofline
+from hpclat.version import __version__
+
+HEADER = "group  precision modes       ns  kernels  packing  waiting  roofline"
+
+
+def _row(timing: Timing) -> str:
+    case = timing.case
+    shares = "".join(f"{timing.share(part):9.0%}" for part in ("kernels", "packing", "waiting"))
+    return (
+        f"{f'SU({case.colours})':7}{case.precision:10}{case.modes:5}{timing.nanoseconds:9.1f}{shares}"
+        f"{timing.roofline_fraction:10.0%}"
+    )
+
+
+def benchmark(
+    cases: Sequence[Case], world: World, seconds: float, with_targets: bool, say: Callable[[str], None]
+) -> dict[str, Any]:
+    """Time cases of one shape, print the results as they come, and return them for JSON. Collective."""
+    refuse_if_too_large(cases, world)
+    roofline = measure_roofline(world, cases[0].threads)
+    host = f"{platform.machine()} {binding.get_host_cpu_name()}, {8 * vector_bytes()}-bit vectors"
+    say(f"host     {host}, {world.size} rank{'s' * (world.size > 1)}")
+    say(f"a rank   {roofline.flops / 1e9:.1f} GFLOP/s (double), {roofline.bandwidth / 1e9:.1f} GB/s")
+
+    def time(chosen: Sequence[Case]) -> list[Timing]:
+        return time_cases(chosen, world, roofline, seconds)
+
+    say(f"\nOne step at {sides(cases[0].shape)}, in ns for each site of a rank\n{HEADER}")
+    timings = time(cases)
+    say("\n".join(map(_row, timings)))
+
+    say("\nOne iteration of Coulomb gauge fixing, in ns for each site of a rank")
+    backgrounds = list(dict.fromkeys(Case(c.shape, c.colours, c.precision, threads=c.threads) for c in cases))
+    fixing = []
+    for case in backgrounds:
+        state = case.start(world)
+        cost = time_iteration(state, seconds) * world.size / state.lattice.grid.volume * 1e9
+        fixing.append({"colours": case.colours, "precision": case.precision, "ns_per_site": cost})
+        say(f"{f'SU({case.colours})':7}{case.precision:15}{cost:9.1f}")
+        del state
+
+    reached = []
+    if with_targets:
+        say("\nTargets")
+        for base in dict.fromkeys(Case(c.shape, c.colours, threads=c.threads) for c in cases):
+            found = (
+                targets.on_one_rank(base, time)
+                if world.size == 1
+                else targets.on_many_ranks(base, time, world)
+            )
+            for target in found:
+                reached.append({**asdict(target), "met": target.met})
+                say(str(target))
+    return {
+        "version": __version__,
+        "host": host,
+        "ranks": world.size,
+        "roofline": asdict(roofline),
+        "steps": [timing.record() for timing in timings],
+        "coulomb_iteration": fixing,
+        "targets": reached,
+    }

@@ -1,0 +1,45 @@
+"""The benchmark's bookkeeping. No test depends on how fast anything is."""
+
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from hpclat.cli.main import main
+from hpclat.studies.bench import roofline, targets
+from hpclat.studies.bench.cases import Case
+
+SMALL = ["bench", "--shape", "4", "--group", "su2", "--seconds", "0.001"]
+
+
+def test_the_results_are_printed_and_written(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(roofline, "STREAM_BYTES", 2**16)
+    assert main([*SMALL, "--json", str(tmp_path / "bench.json")]) == 0
+    results, printed = json.loads((tmp_path / "bench.json").read_text()), capsys.readouterr().out
+    assert [step["bytes_per_site"] for step in results["steps"]] == [2 * 168, 2 * (168 + 144)]
+    for step in results["steps"]:
+        assert f"{step['ns_per_site_and_step']:.1f}" in printed
+        assert 0 < sum(step["shares"].values()) < 1
+    assert f"{results['coulomb_iteration'][0]['ns_per_site']:.1f}" in printed
+
+
+def test_targets_are_judged_by_ratios():
+    def time(cases):
+        costs = [(1 + 1.5 * case.modes) * (5 if case.precision == "single" else 10) for case in cases]
+        return [SimpleNamespace(rounds=[cost, 3 * cost], measuring=1.9) for cost in costs]
+
+    modes, single, *others = targets.on_one_rank(Case(), time)
+    assert (modes.value, modes.met, single.value, single.met) == (1.5, False, 2, True)
+    assert "MISSED" in str(modes)
+    assert [target.value for target in others] == [1.9] * 2 + [1] * 5
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [(["--group", "so3"], "--group"), (["--shape", "60000"], "memory"), (["--json", __file__], "exists")],
+)
+def test_bad_flags_are_refused_before_any_timing(flags, words, capsys):
+    assert main([*SMALL, *flags]) == 2
+    captured = capsys.readouterr()
+    assert words in captured.err
+    assert not captured.out
