@@ -8,6 +8,8 @@ This needs no MPI, and is safe while the run goes on.
 """
 
 import argparse
+import os
+import sys
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +34,9 @@ def execute(arguments: argparse.Namespace) -> int:
                 for state in state_files(path) if path.is_dir() else filter(is_state_file, [path]):
                     verdict = "the checksums match" if verify_state(state) else "valid, but without checksums"
                     print(f"  {'verified':14} {state.name}: {verdict}", flush=True)
+        except BrokenPipeError:  # The reader, such as `head`, has enough. Python would flush again on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            break
         except InputError as error:
             faults.append(str(error))
     if faults:

@@ -22,14 +22,21 @@ Entries = Iterator[tuple[str, str]]
 """Lines of text, each after its heading."""
 
 
+def _counted(value: Any) -> Any:
+    """Several tables, such as plane waves, as their number."""
+    many = isinstance(value, list) and len(value) > 1 and isinstance(value[0], Mapping)
+    return f"{len(value)} tables" if many else value
+
+
 def _settings(table: Mapping[str, Any]) -> str:
     """As in "random, modes = 1, epsilon = 0.1"."""
-    texts = (str(value) if key == "kind" else f"{key} = {value}" for key, value in flatten(table).items())
+    short = flatten({key: _counted(value) for key, value in table.items()})
+    texts = (str(value) if key == "kind" else f"{key} = {value}" for key, value in short.items())
     return ", ".join(text if len(text) <= 70 else text[:66] + " ..." for text in texts)
 
 
 def _job(job: Mapping[str, Any], version: str | None, *tables: str) -> Entries:
-    for name in (*tables, "evolution", "background", "fluctuations", "operations"):
+    for name in (*tables, "evolution", "background", "fluctuations", "operations", "units"):
         for table in job[name] if isinstance(job.get(name), list) else [job.get(name)]:
             if isinstance(table, Mapping):
                 yield name, _settings(table)
@@ -50,6 +57,7 @@ def _status(run: Run) -> str:
         status = "running" if silence < SILENCE else "unfinished and silent (killed, or a copy)"
     if len(run.standard.step):
         steps = flatten(run.job).get("evolution.steps")
+        status += "" if run.status == "finished" else ", last measured"
         status += f" at step {run.standard.step[-1]}" + (f" of {steps}" if steps is not None else "")
         status += f", time {run.standard.time[-1]:.6g}"
     return status + (". `hpclat run --resume` goes on" if run.status == "stopped" else "")

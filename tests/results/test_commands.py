@@ -1,10 +1,13 @@
 """`hpclat info`, `plot` and `export` on real runs, on bad files, and beside other people's files."""
 
+import math
 import os
+import re
 import shutil
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import h5py
 import pytest
@@ -17,9 +20,7 @@ from hpclat.results.reading import read_run
 from tests.support.results import TIMES, read_image, standard_row, write_run
 
 
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    directory = tmp_path_factory.mktemp("finished")
+def run_into(directory, observables=()):
     job = {
         "lattice": {"shape": [4, 3, 5]},
         "evolution": {"dt": 0.05, "steps": 12},
@@ -27,8 +28,13 @@ def finished(tmp_path_factory):
         "fluctuations": {"kind": "random", "modes": 2},
         "output": {"directory": str(directory), "measure_every": 4},
     }
-    hpclat.run(hpclat.load_job(job), quiet=True)
+    hpclat.run(hpclat.load_job(job, {"observables": observables}), quiet=True)
     return directory
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    return run_into(tmp_path_factory.mktemp("finished"))
 
 
 @pytest.fixture
@@ -51,11 +57,17 @@ def test_info_summarises_a_run_and_each_of_its_files(run, capsys):
         assert fact in text
 
 
+def test_info_counts_long_lists_of_tables(tmp_path, capsys):
+    job = {"fluctuations": {"kind": "waves", "waves": [{"colour": 0}] * 9}}
+    assert command("info", write_run(tmp_path, job=job)) == 0
+    assert "waves, waves = 9 tables\n" in capsys.readouterr().out
+
+
 def test_info_tells_a_live_run_from_a_killed_one(tmp_path, capsys):
     lock = write_run(tmp_path, status="running") / ".lock"
     lock.touch()
     assert command("info", tmp_path) == 0
-    assert "running at step 20" in capsys.readouterr().out
+    assert "running, last measured at step 20" in capsys.readouterr().out
     os.utime(lock, (0, 0))
     assert command("info", tmp_path) == 0
     assert "killed" in capsys.readouterr().out
@@ -162,3 +174,17 @@ def test_info_shows_the_rest_of_a_run_with_a_damaged_file(run, capsys):
     text, errors = capsys.readouterr()
     assert "final.h5: step 12" in text
     assert "measurements.h5" in errors
+
+
+def test_the_manuals_observable_carries_its_labels_into_the_results(tmp_path, monkeypatch, capsys):
+    manual = (Path(__file__).parents[2] / "docs/results.md").read_text(encoding="utf-8")
+    loading, declaring = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    names = {}
+    exec(declaring, names)
+    monkeypatch.chdir(tmp_path)
+    run_into("runs/quickstart", [names["Decay"]()])
+    exec(loading, names)
+    assert float(capsys.readouterr().out.split()[-1]) < 1e-25
+    occupancy = names["results"]["Decay"].f
+    assert (occupancy.long_name, occupancy.momentum.units) == ("occupancy $f$", "1/a")
+    assert occupancy[-1].sel(momentum=3) == pytest.approx(math.exp(-0.6 * 3))

@@ -37,6 +37,15 @@ def test_expanding_box_has_proper_time_and_no_drift(tmp_path):
     assert axes.get_ylabel().startswith(r"$\tau\varepsilon$")
 
 
+def test_physical_units_are_used_only_if_all_runs_have_them(tmp_path):
+    job = {"lattice": {"shape": [10, 10, 1]}, "background": {}, "units": {"g": 2, "g2mu_gev": 2, "box_fm": 5}}
+    runs = read_runs([write_run(tmp_path / "physical", job=job), write_run(tmp_path / "plain")])
+    alone, together = (draw_energy(chosen).axes[0] for chosen in (runs[:1], runs))
+    assert "GeV" in alone.get_ylabel()
+    assert np.array_equal(alone.lines[0].get_xdata(), TIMES / 2)
+    assert [list(line.get_xdata()) for line in together.lines] == [list(TIMES)] * 2
+
+
 def test_constraints_show_the_worst_mode_on_a_logarithmic_axis(tmp_path):
     (axes,) = draw_constraints([read_run(write_run(tmp_path))]).axes
     assert axes.get_yscale() == "log"
