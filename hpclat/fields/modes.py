@@ -6,21 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpclat.fields.arguments import Sums
-from hpclat.fields.state import State
+from hpclat.fields.state import LOG_SCALE, State
 from hpclat.kernels import AXES, Adjoint
 from hpclat.kernels.variation import displace
 from hpclat.quantity import Quantity
 from hpclat.simd.lanes import Real
 from hpclat.simd.views import Site, SumView
 
-LOG_SCALE = "log_scale"
 LOGARITHM = Quantity("logarithm of the factor divided out", dimensions=("mode",))
 
 
 def log_scale(state: State) -> NDArray[np.float64]:
     """For each mode, the logarithm of the factor by which it has been divided so far."""
-    stored = state.memory.get(LOG_SCALE)
-    return np.array(stored) if stored is not None and len(stored) == state.modes else np.zeros(state.modes)
+    return np.array(state.memory.get(LOG_SCALE, np.zeros(state.modes)))
 
 
 def _overlap(x: Site, a: Adjoint, e: Adjoint, other_a: Adjoint, other_e: Adjoint, sums: SumView) -> None:

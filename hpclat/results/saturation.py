@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from hpclat.results.instabilities import wave_numbers
 from hpclat.results.labels import literal
 from hpclat.results.run import Group, Run, measured
 from hpclat.results.style import THEORY, curve, legend, panels, shades
@@ -31,7 +32,7 @@ def _same_start(run: Run, other: Run) -> bool:
 
 
 def linearized(run: Run, runs: Sequence[Run]) -> tuple[NDArray[Any], NDArray[Any]] | None:
-    """The times, and the electric energy that the seed of `run` has in the linearized theory.
+    """The times, and the linearized electric energy of the seed of `run`, less any wave with k_z = 0.
 
     It comes from a run with the same start and no seed, or else from the modes of `run`, which see the seeded
     background. Their energies are added, which is right for modes of different k_z.
@@ -43,7 +44,9 @@ def linearized(run: Run, runs: Sequence[Run]) -> tuple[NDArray[Any], NDArray[Any
         return None
     group = found[0][1]
     energies = group["electric"] * np.exp(2 * group["log_scale"]) * seed["amplitude"] ** 2
-    return group.time, energies[:, seed.get("modes") or slice(None)].sum(axis=1)
+    kz = wave_numbers(run.job)
+    chosen = [mode for mode in seed.get("modes") or range(energies.shape[1]) if kz is None or kz[mode]]
+    return group.time, energies[:, chosen].sum(axis=1)
 
 
 def _inhomogeneous(group: Group) -> NDArray[Any]:

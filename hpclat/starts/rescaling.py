@@ -8,8 +8,8 @@ from pydantic import Field, PositiveInt
 
 from hpclat.errors import RunError
 from hpclat.fields.geometry import require_static
-from hpclat.fields.modes import LOG_SCALE, LOGARITHM, combine, log_scale, overlap, scale
-from hpclat.fields.state import State
+from hpclat.fields.modes import LOGARITHM, combine, log_scale, overlap, scale
+from hpclat.fields.state import LOG_SCALE, State
 from hpclat.quantity import Quantity
 from hpclat.starts.base import Operation
 
