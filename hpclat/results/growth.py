@@ -52,10 +52,14 @@ def fit_line(x: ArrayLike, y: ArrayLike) -> Fit:
 
 def log_amplitude(group: Group) -> NDArray[np.float64]:
     """As (rows, modes), with any rescaling undone: ln sqrt(electric + magnetic) for the observable "modes",
-    and the sum of the logarithms for the operation "lyapunov". NaN where a mode is off or vanishes."""
+    and the sum of the logarithms for the operation "lyapunov". NaN where a mode is off or vanishes.
+
+    In the expanding box the norms are taken per unit of rapidity, that is times tau. Those of a free wave
+    then tend to a constant, so that dilution does not count as a negative rate.
+    """
     if group.kind == "lyapunov":
         return group["log_scale"]
-    norm = group["electric"] + group["magnetic"]
+    norm = (group["electric"] + group["magnetic"]) * (group.time[:, None] if group.expands else 1)
     return np.log(np.where(norm > 0, norm, np.nan)) / 2 + group["log_scale"]
 
 

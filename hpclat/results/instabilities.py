@@ -16,18 +16,26 @@ from hpclat.results.labels import literal
 from hpclat.results.run import Group, Run, measured
 from hpclat.results.style import COLOURS, THEORY, curve, legend, panels, points, shades
 from hpclat.results.traces import label_axes
+from hpclat.results.units import charge_density
 from hpclat.results.view import Plot, Summary
+from hpclat.starts.rapidity import harmonic
 
 MODE = Quantity("mode")
 KZ = Quantity("wave number $k_z$", "1/a")
 NU = Quantity(r"wave number $\nu$")
 ROOT_TIME = Quantity(r"$\sqrt{\tau / a}$")
+ROOT_GLASMA_TIME = Quantity(r"$\sqrt{g^2 \mu \tau}$")
 MOST_LISTED = 32
 
 
 def wave_numbers(job: Mapping[str, Any]) -> NDArray[np.float64] | None:
-    """|k_z| of each mode, if they started as plane waves that differ in it."""
-    waves, side = (job.get("fluctuations") or {}).get("waves"), job["lattice"]["shape"][2]
+    """|k_z| of each mode, if they started as rapidity waves, or as plane waves that differ in it."""
+    start, side = job.get("fluctuations") or {}, job["lattice"]["shape"][2]
+    if start.get("kind") == "rapidity":
+        return (
+            2 * np.pi / side * np.array([harmonic(nu, side, job["evolution"]["a_eta"]) for nu in start["nu"]])
+        )
+    waves = start.get("waves")
     if not waves:
         return None
     numbers = np.array([wave["momentum"][2] for wave in waves]) % side
@@ -44,7 +52,10 @@ def magnetic_field(job: Mapping[str, Any]) -> float | None:
 
 def _clock(group: Group) -> tuple[NDArray[Any], Quantity]:
     """What the logarithm of an unstable mode is linear in. Expansion dilutes the fields that drive it."""
-    return (np.sqrt(group.time), ROOT_TIME) if group.expands else (group.time, group.quantity("time"))
+    if not group.expands:
+        return group.time, group.quantity("time")
+    g2mu = charge_density(group.job)
+    return np.sqrt((g2mu or 1) * np.abs(group.time)), ROOT_GLASMA_TIME if g2mu else ROOT_TIME
 
 
 def _fits(group: Group) -> list[Fit]:
@@ -81,7 +92,7 @@ def _draw(runs: Sequence[Run], kind: str, rate: Quantity) -> Figure | None:
     found = [each for each in found if np.isfinite(log_amplitude(each[1])).any()]
     if not found:
         return None
-    shared = list(dict.fromkeys((_labels(group, len(fits))[1], group.expands) for _, group, fits in found))
+    shared = list(dict.fromkeys((_labels(group, len(fits))[1], _clock(group)[1]) for _, group, fits in found))
     figure, all_axes = panels(len(found) + len(shared))
     fields = set()
     for index, (run, group, fits) in enumerate(found):
@@ -89,9 +100,10 @@ def _draw(runs: Sequence[Run], kind: str, rate: Quantity) -> Figure | None:
         _paint_amplitudes(all_axes[index], group, fits)
         all_axes[index].set_title(title or "")
         values, name = _labels(group, len(fits))
-        axes = all_axes[len(found) + shared.index((name, group.expands))]
+        clock = _clock(group)[1]
+        axes = all_axes[len(found) + shared.index((name, clock))]
         points(axes, values, [fit.slope for fit in fits], [fit.error for fit in fits], index, label=title)
-        label_axes(axes, name, Quantity(r"slope in $\sqrt{\tau / a}$") if group.expands else rate)
+        label_axes(axes, name, Quantity(rf"slope $\Gamma$ in {clock.label}") if group.expands else rate)
         if name == MODE:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         if name == KZ and (b := magnetic_field(group.job)) and b not in fields:
@@ -116,7 +128,7 @@ def describe(run: Run, group: Group) -> Iterator[str]:
         yield "too few rows with fluctuations to fit a rate"
         return
     what = "Lyapunov exponents" if group.kind == "lyapunov" else "growth rates of the amplitude"
-    clock = "sqrt(tau)" if group.expands else "t"
+    clock = {ROOT_TIME: "sqrt(tau)", ROOT_GLASMA_TIME: "sqrt(g^2 mu tau)"}.get(_clock(group)[1], "t")
     yield f"{what}, fitted against {clock} from {fitted[0].start:.6g} to {fitted[0].end:.6g}:"
     values, name = _labels(group, len(fits))
     for mode, fit in enumerate(fits[:MOST_LISTED]):

@@ -25,7 +25,7 @@ def physical_units(job: Mapping[str, Any]) -> Conversions:
 
 def charge_density(job: Mapping[str, Any]) -> float | None:
     """g^2 mu in lattice units, if the job says."""
-    given: float | None = job["background"].get("g2mu")
+    given: float | None = job.get("background", {}).get("g2mu")
     if not job.get("units"):
         return given
     return UnitsOptions(**job["units"]).lattice_g2mu(job["lattice"]["shape"][0], given)
