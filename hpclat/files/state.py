@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -13,7 +13,7 @@ from hpclat.errors import InputError, RunError
 from hpclat.fields.state import State
 from hpclat.files import hdf5
 from hpclat.files.checks import LINK_TOLERANCE, find_fault
-from hpclat.files.header import Header, read_header, require_checksum
+from hpclat.files.header import Header, Precision, read_header, require_checksum
 from hpclat.files.shared import on_first_rank
 
 
@@ -76,7 +76,7 @@ def save_state(state: State, path: Path, *, equal_time: bool, **history: Any) ->
     header = Header(
         lattice.shape,
         lattice.colours,
-        lattice.precision,
+        cast("Precision", lattice.precision),
         state.modes,
         time=float(state.time),
         electric_lag=float(fields.electric_lag),
