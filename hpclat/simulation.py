@@ -15,7 +15,7 @@ from hpclat.fields.field import Field
 from hpclat.fields.geometry import Bjorken, Static
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
-from hpclat.files.checks import LINK_TOLERANCE, find_fault
+from hpclat.files.blocks import checked_block, require_field
 from hpclat.files.header import read_header
 from hpclat.files.shared import on_first_rank
 from hpclat.files.state import restore_state, save_state
@@ -170,7 +170,7 @@ class Simulation:
 
     def get(self, name: FieldName) -> NDArray[Any]:
         """A copy of this rank's `block` of a field at `time`, with the axes of the state file."""
-        self._site_shape(name)
+        require_field(name)
         return getattr(self.state if name in "Ua" else self.state.equal_time(), name).get()
 
     def set(self, name: FieldName, values: ArrayLike) -> None:
@@ -178,8 +178,8 @@ class Simulation:
 
         If a or e is given with another number of modes than before, the other of the two becomes zero.
         """
-        self._site_shape(name)
-        array = self._checked(name, values)
+        require_field(name)
+        array = checked_block(self.state, name, values)
         self.state.synchronize()
         if name in "ae" and len(array) != self.modes:
             self.state.set_modes(len(array))
@@ -191,7 +191,7 @@ class Simulation:
 
     def set_e_mod(self, values: ArrayLike, dt: float) -> None:
         """The reverse of `get_e_mod`: set the e that has this e_mod."""
-        array = self._checked("e", values)
+        array = checked_block(self.state, "e", values)
         e_mod = Field(self.state.lattice, "algebra", modes=len(array))
         e_mod.set(array)
         self.set("e", modified.from_e_mod(self.state.equal_time(), e_mod, dt).get())
@@ -202,7 +202,7 @@ class Simulation:
             transformation.transform_at_random(self.state, self.seed)
         else:
             field = Field(self.state.lattice, "group", directions=1)
-            field.set(self._checked("V", V))
+            field.set(checked_block(self.state, "V", V))
             transformation.gauge_transform(self.state, field)
 
     def fix_coulomb(
@@ -217,31 +217,6 @@ class Simulation:
         if not fixing.converged:
             warn(self.state.lattice.world, str(fixing))
         return fixing
-
-    def _checked(self, name: str, values: ArrayLike) -> NDArray[Any]:
-        """The values, if they can be this rank's block of a field, or of the gauge transformation V."""
-        lattice, array = self.state.lattice, np.asarray(values)
-        kind = "U" if name == "V" else name
-        shape = (*lattice.grid.local_shape, *self._site_shape(kind))
-        shape = shape if name == "V" else (3, *shape)
-        modes = lattice.world.broadcast(len(array) if array.ndim == 6 else max(self.modes, 1))
-        shape = (modes, *shape) if name in "ae" else shape
-        with lattice.world.together():
-            if array.shape != shape:
-                raise InputError(
-                    f"{name} must have the shape {shape} of this rank's block, not {array.shape}"
-                )
-            if array.dtype.kind not in ("fiuc" if kind == "U" else "fiu"):
-                raise InputError(f"{name} cannot hold {array.dtype}. Only links are complex")
-            if fault := find_fault(kind, array, lattice.real, LINK_TOLERANCE[lattice.precision]):
-                raise InputError(name + fault.removeprefix(kind))
-        return array
-
-    def _site_shape(self, name: str) -> tuple[int, ...]:
-        if name not in ("U", "E", "a", "e"):
-            raise InputError(f"there is no field {name!r}. Choose from: U, E, a, e")
-        colours = self.state.lattice.colours
-        return (colours, colours) if name == "U" else (colours**2 - 1,)
 
     def _start_fluctuations_if_due(self) -> None:
         start = self._waiting

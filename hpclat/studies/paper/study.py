@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from halo.split import Split, Triple
-from halo.world import World
+from halo.world import World, mpi
 from hpclat.errors import InputError
 from hpclat.fields.footprint import INTERPRETER_BYTES, bytes_per_rank
 from hpclat.files.shared import on_first_rank
@@ -63,7 +63,9 @@ class Study:
         count = math.prod(split.ranks)
         spare = f", as the lattice cannot be split among all {world.size}" if count < world.size else ""
         say(f"{self}\nRunning on {count} rank{'s' * (count > 1)}{spare}")
-        working = World(world.communicator.Split(int(world.rank >= count))) if spare else world
+        working = (
+            World(mpi().Intracomm(world.communicator.Split(int(world.rank >= count)))) if spare else world
+        )
         with world.together():
             found = (
                 reproduce(self.shape, self.colours, self.seed, working, say) if world.rank < count else None
