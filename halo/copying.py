@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from halo.jit import compiled
+from halo.jit import compiled, intrinsic
 
 Table = NDArray[np.int32]
 
@@ -54,7 +53,7 @@ def shuffler(width: int) -> Callable[[NDArray[Any], Table], None]:
     it.
     """
 
-    @intrinsic  # type: ignore[untyped-decorator]
+    @intrinsic
     def shuffle(_: Any, field: Any, target: Any, source: Any, table: Any, entry: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             def vector_at(array: int, offset: Any) -> Any:

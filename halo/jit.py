@@ -20,6 +20,7 @@ from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
+from numba import extending
 from numba.core import caching, compiler, serialize
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,7 +56,7 @@ def _fingerprint(function: Any) -> str:
     return digest(Path(inspect.getfile(function)).read_bytes(), function.__qualname__, used)
 
 
-class _Cache(caching.NullCache):  # type: ignore[misc]
+class _Cache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
 
@@ -65,7 +66,7 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         processor = codegen.magic_tuple()
-        tools = (sys.version, numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK)
+        tools = (sys.version, numba.__version__, llvmlite.__version__, os.environ.get("NUMBA_BOUNDSCHECK"))
         return cache_directory() / digest(self._source, str(signature), processor, tools)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -90,6 +91,11 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
                 draft.replace(path)
             finally:
                 draft.unlink(missing_ok=True)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator of that name. Callers leave out the first argument, which Numba's own types deny."""
+    return extending.intrinsic(definition)
 
 
 def compiled(function: F) -> F:

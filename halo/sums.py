@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import ArrayLike, NDArray
 
-from halo.jit import compiled
+from halo.jit import compiled, intrinsic
 from halo.world import World
 
 BINS = 256
@@ -57,7 +56,7 @@ def emit_deposit(builder: Any, accumulator: Any, values: Any) -> None:
         builder.store(builder.add(builder.load(place, align=8), digits), place, align=8)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def deposit(_: Any, sums: Any, which: Any, value: Any) -> Any:
     """In compiled code, add `value` to sum number `which` of `accumulators(count)`."""
 
@@ -78,7 +77,7 @@ def totals(world: World, sums: NDArray[np.int64]) -> NDArray[np.float64]:
     filled = np.nonzero(halves)
     for half, which, word, count in zip(*(part.tolist() for part in (*filled, halves[filled])), strict=True):
         exact[which] += count << (32 * half + DIGIT_BITS * (word % 2) + 8 * (word // 2))
-    finite = ~halves[:, :, -2:].any(axis=(0, 2))
+    finite = np.count_nonzero(halves[:, :, -2:], axis=(0, 2)) == 0
     rounded = [_rounded(total) if good else math.nan for total, good in zip(exact, finite, strict=True)]
     return np.array(rounded, np.float64).reshape(sums.shape[:-1])
 

@@ -145,8 +145,7 @@ class Simulation:
 
     def switch_on(self, fluctuations: Fluctuations) -> None:
         """Replace a and e by this start: now, or after the step that reaches its `start_time`."""
-        if check := getattr(fluctuations, "check", None):
-            check(self.state)
+        fluctuations.check(self.state)
         self._waiting = fluctuations
         self._start_fluctuations_if_due()
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +47,7 @@ class Matrix(Value, ABC):
         """The Hermitian conjugate."""
 
     @abstractmethod
-    def __matmul__(self, other: Self) -> "Matrix": ...
+    def __matmul__(self, other: "Matrix") -> "Matrix": ...
 
     @abstractmethod
     def ah(self) -> Algebra:

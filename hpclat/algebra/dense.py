@@ -1,7 +1,7 @@
 """Complex N x N matrices, and their conversion to and from colour components."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Dense(Matrix):
         return Conjugate(self.stored, self.group, self.memory)
 
     @routine
-    def __matmul__(self, other: Self) -> Matrix:
+    def __matmul__(self, other: Matrix) -> Matrix:
         # Row by row, so that the code of a large product grows as N^2.
         return self.like([x for row in self.rows() for x in _row_times(Value(to_reals(row)), other).reals])
 
@@ -74,7 +74,7 @@ class Conjugate(Dense):
 
 
 @routine
-def _row_times(row: Value, matrix: Dense) -> Value:
+def _row_times(row: Value, matrix: Any) -> Value:
     entries = to_complex(row.reals)
     return Value(to_reals(sum_of_products(entries, column) for column in zip(*matrix.rows(), strict=True)))
 
@@ -86,7 +86,7 @@ def times_i(X: Algebra) -> Matrix:
 
 
 def _combination(weights: Any, reals: Sequence[Real]) -> Real:
-    return sum((reals[k] * float(weights[k]) for k in np.flatnonzero(weights)), 0.0)
+    return sum((reals[k] * float(weights[k]) for k in np.flatnonzero(weights).tolist()), 0.0)
 
 
 def _components(rows: Sequence[Sequence[Complex]], basis: Any, group: Group) -> Algebra:

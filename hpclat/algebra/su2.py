@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ class Quaternion(Matrix):
         w, x, y, z = self.reals
         return self.like([w, -x, -y, -z])
 
-    def __matmul__(self, other: Self) -> Matrix:
+    def __matmul__(self, other: Matrix) -> Matrix:
         p, q, r, s = other.reals
         columns = [p, -q, -r, -s], [q, p, -s, r], [r, s, p, -q], [s, -r, q, p]
         return self.like(dot(self.reals, column) for column in columns)

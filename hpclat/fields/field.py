@@ -32,11 +32,12 @@ class Field:
 
     def __init__(self, lattice: "Lattice", kind: Kind, directions: int = 3, modes: int | None = None) -> None:
         group = lattice.group
-        element, reals, self.element_shape = {
+        kinds: dict[str, tuple[Any, int, tuple[int, ...]]] = {
             "group": (group.matrix, group.link_reals, (group.colours, group.colours)),
             "algebra": (Algebra, group.dimension, (group.dimension,)),
             "real": (None, 1, ()),
-        }[kind]
+        }
+        element, reals, self.element_shape = kinds[kind]
         self.lattice, self.kind, self.directions, self.modes = lattice, kind, directions, modes
         self.type = FieldType(element, group, directions, reals, None if modes is None else modes > 0)
         self.array = lattice.layout.allocate(1 if modes is None else modes, directions, reals, lattice.real)

@@ -13,11 +13,10 @@ from typing import Any, Literal
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from halo.grid import Grid
-from halo.jit import compiled
+from halo.jit import compiled, intrinsic
 from hpclat.errors import InputError
 from hpclat.fields.field import ALL, Field
 
@@ -25,7 +24,7 @@ Distribution = Literal["uniform", "normal"]
 Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def _high_product(_: Any, left: Any, right: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, factors: Any) -> Any:
         wide = ir.IntType(128)
@@ -60,8 +59,8 @@ def _fill(
         for first in range(0, count, 4):
             words = philox((np.uint64(first // 4), sites[row], direction, index), key)
             for k in range(first, min(first + 4, count), 2):
-                u = (words[k - first] >> np.uint64(11)) * 2.0**-53
-                v = (words[k - first + 1] >> np.uint64(11)) * 2.0**-53
+                u = float(words[k - first] >> np.uint64(11)) * 2.0**-53
+                v = float(words[k - first + 1] >> np.uint64(11)) * 2.0**-53
                 if normal:  # Box and Muller
                     radius, angle = math.sqrt(-2 * math.log(1 - u)), 2 * math.pi * v
                     u, v = radius * math.cos(angle), radius * math.sin(angle)

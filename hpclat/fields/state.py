@@ -19,7 +19,9 @@ from hpclat.kernels.finite import probe_finiteness
 
 Scheme = Literal["conserving", "naive"]
 STATIC = Static()
-LOG_SCALE = "log_scale"
+OF_MODES = "modes/"
+"""Entries of `State.memory` whose names start with this describe the fluctuations, and go with them."""
+LOG_SCALE = f"{OF_MODES}log_scale"
 """The entry of `State.memory` with the logarithm of what each mode has been divided by."""
 
 
@@ -61,7 +63,7 @@ class State:
             Field(self.lattice, "algebra", modes=count),
             Field(self.lattice, "algebra", modes=count),
         )
-        self.memory.pop(LOG_SCALE, None)
+        self.memory = {name: kept for name, kept in self.memory.items() if not name.startswith(OF_MODES)}
         self._stepper: Stepper | None = None
         self._steps: dict[Scheme, Sweep] = {}
         self._half_kick: tuple[Sweep, Field, Field] | None = None

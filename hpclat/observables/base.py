@@ -1,6 +1,7 @@
 """What an observable has to provide."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from pydantic import PositiveInt
 from hpclat.fields.state import State
 from hpclat.options import Options
 from hpclat.quantity import Quantity
+from hpclat.starts.base import Fluctuations, Operation
 
 Measurement = dict[str, Any]
 """Numbers or arrays by name, the same on all ranks."""
@@ -19,6 +21,9 @@ class Observable(Options):
 
     every: PositiveInt | None = None
     """Measure after each so many steps. The default is `output.measure_every`."""
+
+    def check_job(self, fluctuations: Fluctuations | None, operations: Sequence[Operation]) -> None:
+        """Raise `ValueError` if a job with these could never give a result."""
 
     def check(self, state: State) -> None:
         """Raise `InputError` if this cannot be measured on such a state."""

@@ -35,6 +35,12 @@ def _terms(
     gauss.violations(x, U, E, a, e, background, fluctuations)
 
 
+def _summed(now: State, alpha: Sequence[float], beta: Sequence[float]) -> tuple[Sums, Sums, Sums]:
+    sums = Sums(3), Sums(2), Sums(2, now.modes)
+    now.lattice.launch(_terms, now.U, now.E, now.a, now.e, alpha, beta, *sums)
+    return sums
+
+
 def _metric(sums: Sums) -> NDArray[Any]:
     """Where every term vanishes, as at the paper's start, nothing is violated."""
     violation, terms = np.moveaxis(sums.totals, -1, 0)
@@ -44,10 +50,13 @@ def _metric(sums: Sums) -> NDArray[Any]:
 def measure(state: State) -> Measurement:
     """All at equal time, in one pass. The energies are the terms of H per site. Collective."""
     now, volume = state.equal_time(), state.lattice.grid.volume
-    weights = now.geometry.alpha(now.time), now.geometry.beta(now.time)
-    sums, background, fluctuations = Sums(3), Sums(2), Sums(2, now.modes)
-    now.lattice.launch(_terms, now.U, now.E, now.a, now.e, *weights, sums, background, fluctuations)
+    alpha, beta = now.geometry.alpha(now.time), now.geometry.beta(now.time)
+    sums, background, fluctuations = _summed(now, alpha, beta)
     electric, magnetic, distance = (sums.totals / volume).tolist()
+    if not any(alpha):  # At tau = 0 the glasma's metric is 0/0, but for the rounding of E_eta.
+        longitudinal = _summed(now, (0.0, 0.0, 1.0), beta)[0].totals[0]
+        if background.totals[1] <= np.finfo(now.lattice.real).eps * longitudinal:
+            background.totals[:] = 0
     return {
         "energy/electric": electric,
         "energy/magnetic": magnetic,

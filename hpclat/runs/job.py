@@ -77,8 +77,7 @@ class Job(Options):
     @model_validator(mode="after")
     def _observables_have_their_fields(self) -> Self:
         for observable in self.observables:
-            if check_job := getattr(observable, "check_job", None):
-                check_job(self.fluctuations, self.operations)
+            observable.check_job(self.fluctuations, self.operations)
         return self
 
     @model_validator(mode="after")

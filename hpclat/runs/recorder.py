@@ -16,6 +16,7 @@ from hpclat.runs.directory import RunDirectory
 from hpclat.runs.job import Job
 from hpclat.runs.physics import differences
 from hpclat.simulation import Simulation
+from hpclat.starts.base import Operation
 
 T = TypeVar("T")
 
@@ -53,9 +54,9 @@ class Recorder:
         self._every = {"": job.output.measure_every}
         self._every |= {name: self._options[name].get("every") or self._every[""] for name in names}
         self._described: dict[str, int] = {}
-        for item in (*job.operations, *job.observables):
-            if check := getattr(item, "check", None):
-                check(simulation.state)
+        items: list[Operation | Observable] = [*job.operations, *job.observables]
+        for item in items:
+            item.check(simulation.state)
 
     def recover(self, rows: Mapping[str, int]) -> None:
         """Take over the rows that the run had when its state was saved. This writes nothing."""
@@ -71,8 +72,7 @@ class Recorder:
         for name, operation in self._operations.items():
             if self._is_due(name):
                 self._append(name, operation.apply(state, self.simulation.seed))
-                if quantities := getattr(operation, "quantities", None):
-                    self.logbook.tables[name].quantities = dict(quantities(state))
+                self.logbook.tables[name].quantities = dict(operation.quantities(state))
 
     def measure(self, *, closing: bool = False) -> None:
         """Record what is due at this step, or if `closing` all that is not, as the last rows."""

@@ -16,8 +16,8 @@ from hpclat.runs.job import Job
 from hpclat.runs.memory import node_limit
 from hpclat.runs.wording import readable
 
-# Two checkpoints, and a third or the final state while it is written.
-MOST_STATE_FILES = 3
+# Two checkpoints, a third while it is written, and the final state of a run that is being extended.
+MOST_STATE_FILES = 4
 # The shortest run leaves a checkpoint and the final state.
 FEWEST_STATE_FILES = 2
 

@@ -9,10 +9,9 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from halo.jit import compiled, digest
+from halo.jit import compiled, digest, intrinsic
 from halo.split import Triple
 from hpclat.simd.lanes import Lane
 from hpclat.simd.trace import INDEX, WORD, Trace, current
@@ -129,7 +128,7 @@ def _wrap(code: str) -> Sweep:
     """
     name = f"site_{digest(code)}"
 
-    @intrinsic  # type: ignore[untyped-decorator]
+    @intrinsic
     def visit(_: Any, table: Any, words: Any, numbers: Any, offset: Any, later: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             module = binding.parse_assembly(code)

@@ -7,6 +7,7 @@ from pydantic import PositiveInt
 
 from hpclat.fields.state import State
 from hpclat.options import Options
+from hpclat.quantity import Quantity
 
 
 class Background(Options):
@@ -28,6 +29,9 @@ class Fluctuations(Options):
     def count(self) -> int:
         """The number of modes."""
 
+    def check(self, state: State) -> None:
+        """Raise `InputError` if this cannot be applied to such a state. It is asked before the first step."""
+
     @abstractmethod
     def apply(self, state: State, seed: int) -> None:
         """Call `state.set_modes`, and set a and e. The state is at equal time. Collective."""
@@ -38,6 +42,13 @@ class Operation(Options):
 
     every: PositiveInt = 1
     """Apply it after each so many steps."""
+
+    def check(self, state: State) -> None:
+        """Raise `InputError` if this cannot be applied to such a state."""
+
+    def quantities(self, state: State) -> dict[str, Quantity]:
+        """The label, unit and dimensions of each recorded number, by name. Any may be left out."""
+        return {}
 
     @abstractmethod
     def apply(self, state: State, seed: int) -> dict[str, Any]:

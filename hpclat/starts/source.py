@@ -16,7 +16,7 @@ from halo.grid import Grid
 from halo.sums import labelled_sums
 from hpclat.fields.momenta import Momenta, Reals, Vectors, overlaps
 from hpclat.fields.random import random_block
-from hpclat.fields.state import State
+from hpclat.fields.state import OF_MODES, State
 
 SAME_SHELL = 1e-10
 """Momenta that the lattice's symmetry makes equal differ in size by rounding, which is less than this."""
@@ -42,15 +42,15 @@ class Recipe:
     longitudinal: tuple[bool, ...]
 
     def remember(self, state: State) -> None:
-        state.memory |= {f"kick/{name}": np.array(value) for name, value in asdict(self).items()}
+        state.memory |= {f"{OF_MODES}kick/{name}": np.array(value) for name, value in asdict(self).items()}
 
     @classmethod
     def recall(cls, state: State) -> Self | None:
         """None unless the state's modes come from a kick."""
-        if len(state.memory.get("kick/longitudinal", ())) != state.modes or not state.modes:
+        if len(state.memory.get(f"{OF_MODES}kick/longitudinal", ())) != state.modes or not state.modes:
             return None
         time, seed, shells, width, longitudinal = (
-            state.memory[f"kick/{name}"].tolist() for name in cls.__dataclass_fields__
+            state.memory[f"{OF_MODES}kick/{name}"].tolist() for name in cls.__dataclass_fields__
         )
         return cls(time, seed, tuple(shells), width, tuple(longitudinal))
 
