@@ -6,7 +6,20 @@ import sys
 from hpclat.installation import require_own_halo
 
 # In the order of `hpclat --help`.
-COMMANDS = ("init", "check", "run", "info", "plot", "export", "average", "slurm", "bench", "scaling", "paper")
+COMMANDS = (
+    "init",
+    "reference",
+    "check",
+    "run",
+    "info",
+    "plot",
+    "export",
+    "average",
+    "slurm",
+    "bench",
+    "scaling",
+    "paper",
+)
 
 # Left alone, BLAS starts a thread for every core of the node in every rank, as soon as NumPy is imported.
 for _name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):

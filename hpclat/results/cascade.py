@@ -22,6 +22,7 @@ from hpclat.results.view import Plot, Summary
 DECADES = 6
 """Of f that a panel shows. The tail of a Gaussian start would take hundreds."""
 EXPECTED = {"hard_scale": (-BETA, "1/7"), "mass": (BETA, "-1/7")}
+ON_TOP: dict[str, Any] = THEORY | {"linestyle": "--", "zorder": 3}
 
 
 class _PlainNumbers(LogFormatter):
@@ -41,7 +42,7 @@ def _draw_power_law(found: Sequence[tuple[Run, Group]], name: str, axes: Axes) -
         if fit:
             time, values = (each[fitted_rows(group, name)] for each in (group.time, group[name]))
             law = np.exp(np.mean(np.log(values / time**exponent))) * time**exponent
-            axes.plot(time, law, **THEORY | {"zorder": 3}, label=None if index else f"$t^{{{written}}}$")
+            axes.plot(time, law, **ON_TOP, label=None if index else f"$t^{{{written}}}$")
     label_axes(axes, found[0][1].quantity("time"), found[0][1].quantity(name), logarithmic=True)
     axes.set_xscale("log")
     axes.yaxis.set_major_formatter(_PlainNumbers())
@@ -82,7 +83,7 @@ def _draw_spectra(run: Run, group: Group, title: str, axes: Axes) -> None:
             curve(axes, momentum, f[row], error, color=colour, marker=None)
     line = np.geomspace(momentum[0], momentum[-1], 200)
     if (start := _start(run, line)) is not None:
-        axes.plot(line, start, **THEORY | {"linestyle": "--", "zorder": 3}, label="the job's start")
+        axes.plot(line, start, **ON_TOP, label="the job's start")
     _frame(axes, group, f)
     axes.set_title(title)
     legend(axes, loc="lower left")

@@ -73,7 +73,7 @@ def _peaks(run: Run, function: SpectralFunction) -> NDArray[Any]:
             rows.append(
                 [p, continuous_time(peak.frequency, dt), error.frequency, peak.damping, error.damping]
             )
-    return np.reshape(rows, (-1, 5))
+    return np.array(rows).reshape(-1, 5)
 
 
 def _draw_dispersion(runs: Sequence[Run]) -> Figure | None:
@@ -82,7 +82,7 @@ def _draw_dispersion(runs: Sequence[Run]) -> Figure | None:
     figure, (dispersion, gap, damping) = panels(3, columns=3)
     widest = 1.05 * max(function.momentum.max() for _, _, function in found) or 1.0
     line = np.linspace(0, widest, 200)
-    dispersion.plot(line, line, **THEORY | {"linestyle": ":"}, label=r"$\omega = p$")
+    dispersion.plot(line, line, color="0.45", linewidth=0.8, linestyle=":", label=r"$\omega = p$")
     for index, (run, group, function) in enumerate(found):
         label = function.polarisation + (f", {literal(run.name)}" if len(runs) > 1 else "")
         p, omega, omega_error, gamma, gamma_error = _peaks(run, function).T
@@ -110,7 +110,7 @@ def _describe(run: Run, group: Group) -> Iterator[str]:
     for function in functions:
         mass, peaks = mass_during(run, group, function), {row[0]: row[1:] for row in _peaks(run, function)}
         heading = f"{function.polarisation}, fitted up to {function.delay[-1]:g} after the kick"
-        yield heading + (f"; m = {mass:.4f}" if mass else "")
+        yield heading + "; omega is (2/dt) sin(frequency dt/2)" + (f"; m = {mass:.4f}" if mass else "")
         for p in function.momentum:
             if p in peaks:
                 text = f"omega = {with_error(*peaks[p][:2])}  gamma = {with_error(*peaks[p][2:])}"

@@ -11,6 +11,7 @@ from hpclat.runs.clock import Clock
 from hpclat.starts.boost_invariant import require_expansion
 from hpclat.starts.glasma import Collision
 from hpclat.starts.rapidity import RapidityFluctuations
+from hpclat.starts.uniform import MagneticBackground, VacuumBackground
 
 if TYPE_CHECKING:
     from hpclat.runs.job import Job
@@ -40,7 +41,8 @@ def _start_time(job: "Job") -> float:
             raise InputError(f"{name} starts at its file's time, {time:.6g}. Remove evolution.start_time")
         return time
     time = evolution.start_time or 0.0
-    if evolution.a_eta is not None and time < ORIGIN and not isinstance(start, Collision):
+    regular = isinstance(start, Collision | VacuumBackground | MagneticBackground)
+    if evolution.a_eta is not None and time < ORIGIN and not regular:
         raise InputError(
             f"{name} is made for a static box, and cannot start an expanding one at tau = 0. "
             'Set evolution.start_time above 0, or choose kind = "mv"'

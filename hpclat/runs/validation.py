@@ -43,7 +43,8 @@ def _leaves(annotation: Any) -> Iterator[Any]:
             yield from _leaves(argument)
 
 
-def _tables_in(annotation: Any) -> list[type[Options]]:
+def tables_in(annotation: Any) -> list[type[Options]]:
+    """The classes of the tables that a key with this annotation takes."""
     return [leaf for leaf in _leaves(annotation) if isinstance(leaf, type) and issubclass(leaf, Options)]
 
 
@@ -52,7 +53,8 @@ def _show(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def _suggest(word: str, known: Iterable[str]) -> str:
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest known word, or with all of them."""
     names = list(known)
     nearest = difflib.get_close_matches(word.lower(), names, n=1)
     return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(names)}"
@@ -70,9 +72,9 @@ class Checker:
     def build(self, model: type[T]) -> T:
         for section, declared in model.model_fields.items():
             self.homes[section] = "at the top, before the first table"
-            for table in _tables_in(declared.annotation):
+            for table in tables_in(declared.annotation):
                 self.homes |= dict.fromkeys(table.model_fields, f"under [{section}]")
-        built = self._table(model, self.file.tables, ())
+        built = self._choose(model, self.file.tables, ())
         if built is None:
             listed = list(self.complaints.items())[:_MOST_COMPLAINTS]
             raise InputError("\n".join(f"{self.file.place(key)}: {text}" for key, text in listed))
@@ -91,7 +93,7 @@ class Checker:
                 continue
             meant.update(difflib.get_close_matches(str(name).lower(), declared, n=1))
             misplaced = name in self.homes and name not in ("kind", "every")
-            remedy = f"It belongs {self.homes[name]}" if misplaced else _suggest(str(name), declared)
+            remedy = f"It belongs {self.homes[name]}" if misplaced else suggest(str(name), declared)
             self.complaints[*key, name] = f"unknown key {dotted((*key, name))}. {remedy}"
         try:
             built = model.model_validate(values)
@@ -119,10 +121,10 @@ class Checker:
         else:
             self._refuse(key, value, reason)
 
-    def _choose(self, base: type[Options], table: dict[str, Any], key: Key) -> Options | None:
+    def _choose(self, base: type[T], table: dict[str, Any], key: Key) -> T | None:
         if base not in self.kinds:
             return self._table(base, table, key)
-        classes = {kind_of(model): model for model in self.kinds[base]}
+        classes = {kind_of(model): model for model in self.kinds[base] if issubclass(model, base)}
         kind = self._value(Literal[tuple(classes)], table.get("kind"), (*key, "kind"))
         if isinstance(kind, str) and kind in classes:
             if dotted((*key, "kind")) in self.file.overridden:
@@ -133,14 +135,14 @@ class Checker:
                 }
             return self._table(classes[kind], table | {"kind": kind}, key)
         if kind is None:
-            self.complaints[key] = f"{dotted(key)}.kind is missing. {_suggest('', classes)}"
+            self.complaints[key] = f"{dotted(key)}.kind is missing. {suggest('', classes)}"
         else:
-            self._refuse((*key, "kind"), kind, f"is unknown. {_suggest(str(kind), classes)}")
+            self._refuse((*key, "kind"), kind, f"is unknown. {suggest(str(kind), classes)}")
         return None
 
     def _value(self, annotation: Any, value: Any, key: Key) -> Any:
         leaves = list(_leaves(annotation))
-        tables = _tables_in(annotation)
+        tables = tables_in(annotation)
         if Path in leaves and not isinstance(value, str | list):
             # On the command line, a directory such as 0.10 is a name and no number.
             value = self.file.overridden.get(dotted(key)) or value

@@ -156,7 +156,10 @@ def settled(number: Real) -> Real:
     return Lane(vector(number * sign), sign)
 
 
-def select(condition: Mask, yes: Real, no: Real) -> Lane:
+def select(condition: Mask | bool, yes: Real, no: Real) -> Lane:
+    """`yes` where the condition holds. A comparison of two plain numbers is the same at all sites."""
+    if isinstance(condition, bool):
+        return Lane(vector(yes if condition else no))
     return Lane(current().builder.select(condition.bits, vector(yes), vector(no)))
 
 

@@ -103,7 +103,7 @@ class Value:
         """The sum of the products of the reals."""
         return dot(self.reals, other.reals)
 
-    def where(self, condition: Mask, otherwise: Self) -> Self:
+    def where(self, condition: Mask | bool, otherwise: Self) -> Self:
         """This value at the sites where a condition holds, and another one elsewhere."""
         return self.like(select(condition, x, y) for x, y in zip(self.reals, otherwise.reals, strict=True))
 

@@ -27,8 +27,8 @@ def harmonic(nu: float, eta_sites: int, a_eta: float) -> int:
     if not most:
         raise InputError(f"fluctuations.nu = {nu:g} needs more than one eta site. Raise shape")
     raise InputError(
-        f"fluctuations.nu = {nu:g} does not fit {eta_sites} eta sites of a_eta = {a_eta:g}. Choose a multiple "
-        f"of {lowest:.6g} up to {most * lowest:.6g}, such as {nearest * lowest:.6g}"
+        f"fluctuations.nu = {nu:g} does not fit {eta_sites} eta sites of a_eta = {a_eta:g}. "
+        f"Choose a multiple of {lowest:.6g} up to {most * lowest:.6g}, such as {nearest * lowest:.6g}"
     )
 
 

@@ -1,0 +1,21 @@
+"""Print the keys of a job file, with their types, defaults and limits. Needs no MPI.
+
+example:
+  hpclat reference | less
+  hpclat reference evolution
+  hpclat reference thermal
+"""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="only this table, or this kind")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from hpclat.runs.progress import say
+    from hpclat.runs.reference import reference
+
+    say(reference(arguments.name))
+    return 0

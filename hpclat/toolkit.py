@@ -1,0 +1,102 @@
+"""What a user's own start or observable needs besides NumPy, so that it works on any layout of ranks.
+
+An array "on the sites" has this rank's x, y and z as its first three axes, and any others after them.
+"""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from halo.shift import shifted_block
+from halo.sums import labelled_sums
+from hpclat.errors import InputError
+from hpclat.fields.field import Field
+from hpclat.fields.random import Distribution, random_block
+from hpclat.fields.state import State
+from hpclat.files.blocks import checked_block
+from hpclat.kernels.links import exponentiate
+from hpclat.solvers.gauss import restore_background, restore_fluctuations
+
+
+def coordinates(state: State) -> tuple[NDArray[np.int64], ...]:
+    """The global x, y and z of this rank's sites, from 0, as three arrays on the sites. Not collective."""
+    grid = state.lattice.grid
+    return tuple(np.broadcast_to(along, grid.local_shape) for along in grid.coordinates())
+
+
+def random_numbers(
+    state: State,
+    seed: int,
+    stream: str,
+    shape: int | tuple[int, ...] = (),
+    distribution: Distribution = "normal",
+) -> NDArray[np.float64]:
+    """An array on the sites, with `shape` numbers at each: standard normal, or uniform on [0, 1).
+
+    They depend only on the seed, the global site and `stream`, so give each use a name of its own.
+    Not collective.
+    """
+    if distribution not in ("normal", "uniform"):
+        raise InputError(f'distribution = {distribution!r} must be "normal" or "uniform"')
+    grid, sides = state.lattice.grid, (shape,) if isinstance(shape, int | np.integer) else shape
+    # The prefix keeps these numbers apart from those of the built-in starts.
+    block = random_block(grid, seed, f"user/{stream}", math.prod(sides), distribution)
+    return block.reshape(*grid.local_shape, *sides)
+
+
+def shifted(state: State, values: ArrayLike, direction: int, distance: int = 1) -> NDArray[Any]:
+    """For an array on the sites, its values at x + `distance` sites along `direction`. Collective."""
+    if direction not in range(3):
+        raise InputError(f"direction = {direction} must be 0, 1 or 2. To look back, make distance negative")
+    result = _on_sites(state, values, "values")
+    for _ in range(abs(distance)):
+        result = shifted_block(state.lattice.grid, result, direction, forward=distance > 0)
+    return result if distance else result.copy()
+
+
+def global_sum(state: State, values: ArrayLike, bins: ArrayLike | None = None) -> Any:
+    """The sum of an array over the sites of all ranks, rounded once. Its other axes are kept. Collective.
+
+    With `bins`, a whole number for each site, there is one sum for each number from 0 to the largest, along a
+    new first axis. Sites with a negative number are left out.
+    """
+    array, world = _on_sites(state, values, "values"), state.lattice.world
+    if np.iscomplexobj(array):
+        return global_sum(state, array.real, bins) + 1j * global_sum(state, array.imag, bins)
+    labels = np.zeros(array.shape[:3], np.int64) if bins is None else _on_sites(state, bins, "bins")
+    with world.together():
+        if labels.ndim != 3 or labels.dtype.kind not in "iub":
+            raise InputError("bins must hold one whole number for each site")
+    count, kept = max(0, int(world.max(int(labels.max()))) + 1), array.shape[3:]
+    width = math.prod(kept)
+    slots = labels.astype(np.int64)[..., None] * width + np.arange(width)
+    sums = labelled_sums(world, array.reshape(slots.shape), slots, count * width).reshape(count, *kept)
+    return sums[0] if bins is None else sums
+
+
+def exponential(state: State, A: ArrayLike) -> NDArray[Any]:
+    """The links exp(iA), with the axes of U, from colour components with the axes of E. Collective."""
+    potential, links = Field(state.lattice, "algebra"), Field(state.lattice, "group")
+    potential.set(checked_block(state, "A", A))
+    state.lattice.launch(exponentiate, potential, links)
+    return links.get()
+
+
+def restore_gauss_law(state: State, part: Literal["background", "fluctuations"]) -> None:
+    """Make the least change to E, or to e, that removes the charge; or raise `RunError`. Collective."""
+    if part not in ("background", "fluctuations"):
+        raise InputError(f'part = {part!r} must be "background" or "fluctuations"')
+    (restore_background if part == "background" else restore_fluctuations)(state)
+
+
+def _on_sites(state: State, values: ArrayLike, name: str) -> NDArray[Any]:
+    array, sites = np.asarray(values), state.lattice.grid.local_shape
+    with state.lattice.world.together():
+        if array.shape[:3] != sites:
+            raise InputError(
+                f"{name} has the shape {array.shape}, but its first axes must be this rank's sites, {sites}. "
+                "Of a field, take one direction at a time, as in U[0]"
+            )
+    return array
