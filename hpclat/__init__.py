@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from hpclat.errors import RunError as RunError
     from hpclat.fields.state import State as State
     from hpclat.observables.base import Observable as Observable
-    from hpclat.observables.inner_product import InnerProduct as InnerProduct
     from hpclat.quantity import Quantity as Quantity
     from hpclat.results.labelled import load_results as load_results
     from hpclat.results.spectral import spectral_function as spectral_function
@@ -38,7 +37,6 @@ if TYPE_CHECKING:
 _MODULES = {
     "Background": "starts.base",
     "Fluctuations": "starts.base",
-    "InnerProduct": "observables.inner_product",
     "InputError": "errors",
     "Job": "runs.job",
     "Observable": "observables.base",

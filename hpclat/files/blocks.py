@@ -16,10 +16,13 @@ def require_field(name: str) -> None:
 
 
 def checked_block(state: State, name: str, values: ArrayLike) -> NDArray[Any]:
-    """The values, if they can be a field on this rank's block, or a gauge transformation "V". Collective."""
+    """The values, if they can be a field on this rank's block. Collective.
+
+    Besides the four fields, `name` may be "V" for a gauge transformation, or "A" for a potential.
+    """
     lattice, array, in_group = state.lattice, np.asarray(values), name in "UV"
     modes = lattice.world.broadcast(len(array) if array.ndim == 6 else max(state.modes, 1))
-    leading = {"V": (), "U": (3,), "E": (3,), "a": (modes, 3), "e": (modes, 3)}[name]
+    leading = {"V": (), "U": (3,), "E": (3,), "A": (3,), "a": (modes, 3), "e": (modes, 3)}[name]
     element = (lattice.colours,) * 2 if in_group else (lattice.group.dimension,)
     shape, kind = (*leading, *lattice.grid.local_shape, *element), "U" if in_group else name
     with lattice.world.together():

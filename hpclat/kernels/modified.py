@@ -20,7 +20,7 @@ def modify(x: Site, E: Adjoint, e: Adjoint, e_mod: Adjoint, drift: Sequence[Real
 
 def _ratio(numerator: Real, denominator: Real) -> Real:
     """Zero on a link that has nothing left to solve."""
-    return select(denominator > float(np.finfo(current().real).tiny), numerator / denominator, 0.0)  # type: ignore[arg-type]
+    return select(denominator > float(np.finfo(current().real).tiny), numerator / denominator, 0.0)
 
 
 def refine(

@@ -25,7 +25,6 @@ KZ = Quantity("wave number $k_z$", "1/a")
 NU = Quantity(r"wave number $\nu$")
 ROOT_TIME = Quantity(r"$\sqrt{\tau / a}$")
 ROOT_GLASMA_TIME = Quantity(r"$\sqrt{g^2 \mu \tau}$")
-MOST_LISTED = 32
 
 
 def wave_numbers(job: Mapping[str, Any]) -> NDArray[np.float64] | None:
@@ -131,11 +130,9 @@ def describe(run: Run, group: Group) -> Iterator[str]:
     clock = {ROOT_TIME: "sqrt(tau)", ROOT_GLASMA_TIME: "sqrt(g^2 mu tau)"}.get(_clock(group)[1], "t")
     yield f"{what}, fitted against {clock} from {fitted[0].start:.6g} to {fitted[0].end:.6g}:"
     values, name = _labels(group, len(fits))
-    for mode, fit in enumerate(fits[:MOST_LISTED]):
+    for mode, fit in enumerate(fits):
         wave = "" if name == MODE else f", {'nu' if name == NU else 'k_z'} = {values[mode]:.4f}"
         yield f"  mode {mode}{wave}: {fit}"
-    if len(fits) > MOST_LISTED:
-        yield f"  and {len(fits) - MOST_LISTED} more; hpclat.results.growth.growth_rates gives them all"
 
 
 GROWTH = Plot("growth", ("modes",), draw_growth)

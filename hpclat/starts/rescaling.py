@@ -31,7 +31,7 @@ class Rescale(Operation):
     """A mode is brought back to about 1 when the root of Tr(a^2 + e^2) per site exceeds this."""
 
     def quantities(self, state: State) -> dict[str, Quantity]:
-        return {LOG_SCALE: LOGARITHM}
+        return {"log_scale": LOGARITHM}
 
     def apply(self, state: State, seed: int) -> dict[str, Any]:
         logarithms = log_scale(state)
@@ -41,7 +41,7 @@ class Rescale(Operation):
                 scale(state, mode, 2.0**-exponent)
                 logarithms[mode] += exponent * math.log(2)
         state.memory[LOG_SCALE] = logarithms
-        return {LOG_SCALE: logarithms.copy()}
+        return {"log_scale": logarithms.copy()}
 
 
 class Lyapunov(Operation):
@@ -59,7 +59,7 @@ class Lyapunov(Operation):
         require_static(state.geometry, 'the operation "lyapunov"')
 
     def quantities(self, state: State) -> dict[str, Quantity]:
-        return {LOG_SCALE: LOGARITHM}
+        return {"log_scale": LOGARITHM}
 
     def apply(self, state: State, seed: int) -> dict[str, Any]:
         """Modified Gram-Schmidt in the product Tr(a1 a2 + e1 e2). Any other gives the same exponents."""
@@ -78,4 +78,4 @@ class Lyapunov(Operation):
             scale(state, mode, 1 / size)
             logarithms[mode] += math.log(size)
         state.memory[LOG_SCALE] = logarithms
-        return {LOG_SCALE: logarithms.copy()}
+        return {"log_scale": logarithms.copy()}

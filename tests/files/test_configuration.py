@@ -1,7 +1,6 @@
 """Links from NERSC and ILDG files."""
 
 import functools
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from hpclat.files import gauge_file
 from hpclat.files.configuration import ConfigurationBackground, read_layout
 from tests.support import paper
 from tests.support.configurations import ildg_bytes, lime_record, nersc_bytes
+from tests.support.manual import DOCS, snippets
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "gauge-files"
 SHAPE, SLICES = (4, 3, 5), 2
@@ -180,9 +180,8 @@ def test_a_missing_file_or_a_directory_is_refused(tmp_path):
 
 
 def test_the_manuals_job_runs_from_a_configuration(tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs" / "importing.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    Path("job.toml").write_text(re.search("```toml(.*?)```", manual, re.DOTALL)[1])
+    Path("job.toml").write_text(snippets(DOCS / "importing.md", "toml")[0][1])
     Path("ensemble").mkdir()
     links = paper.random_group((4, 8, 8, 8, 1))
     Path("ensemble/config.1000").write_bytes(ildg_bytes(links))

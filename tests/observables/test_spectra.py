@@ -9,8 +9,8 @@ import hpclat
 from halo.world import alone
 from hpclat import InputError, Simulation
 from hpclat.fields.lattice import Lattice
-from hpclat.fields.modes import LOG_SCALE, scale
-from hpclat.fields.state import State
+from hpclat.fields.modes import scale
+from hpclat.fields.state import LOG_SCALE, State
 from hpclat.observables.hard_scale import HardScale
 from hpclat.observables.occupation import Occupation
 from hpclat.observables.response import Response

@@ -2,12 +2,10 @@
 
 import math
 import os
-import re
 import shutil
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import h5py
 import pytest
@@ -17,6 +15,7 @@ from hpclat.cli.main import main
 from hpclat.files.logbook import Logbook
 from hpclat.results import destination
 from hpclat.results.reading import read_run
+from tests.support.manual import DOCS, snippets
 from tests.support.results import TIMES, read_image, standard_row, write_run
 
 
@@ -177,8 +176,7 @@ def test_info_shows_the_rest_of_a_run_with_a_damaged_file(run, capsys):
 
 
 def test_the_manuals_observable_carries_its_labels_into_the_results(tmp_path, monkeypatch, capsys):
-    manual = (Path(__file__).parents[2] / "docs/results.md").read_text(encoding="utf-8")
-    loading, declaring = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
+    (_, loading), (_, declaring) = snippets(DOCS / "results.md", "python")
     names = {}
     exec(declaring, names)
     monkeypatch.chdir(tmp_path)

@@ -7,6 +7,7 @@ import pytest
 
 import hpclat
 from halo.world import alone
+from hpclat.observables.inner_product import InnerProduct
 from hpclat.observables.standard import measure
 from hpclat.solvers.coulomb import fix_coulomb, in_coulomb_gauge, time_iteration
 from hpclat.solvers.transformation import transform_at_random
@@ -41,13 +42,13 @@ def test_fixing_removes_the_divergence_and_changes_nothing_invariant(colours, pr
     state = state_from(paper.lawful_fields(SHAPE, colours, modes=2), precision=precision)
     transform_at_random(state, seed=1)
     state.step(0.1)
-    before = measure(state) | hpclat.InnerProduct().measure(state)
+    before = measure(state) | InnerProduct().measure(state)
     fixing = fix_coulomb(state)
     assert fixing.converged
     assert 5 < fixing.iterations < 200
     assert squared_divergence(state.U.get()) == pytest.approx(fixing.residual, rel=0.02)
     assert fixing.residual <= tolerance
-    for name, value in (measure(state) | hpclat.InnerProduct().measure(state)).items():
+    for name, value in (measure(state) | InnerProduct().measure(state)).items():
         np.testing.assert_allclose(value, before[name], rtol=error, atol=error, err_msg=name)
 
     fixed = fields_of(state)

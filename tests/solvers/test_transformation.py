@@ -8,6 +8,7 @@ import hpclat
 from halo.world import alone
 from hpclat.fields.field import Field
 from hpclat.fields.lattice import Lattice
+from hpclat.observables.inner_product import InnerProduct
 from hpclat.observables.standard import measure
 from hpclat.solvers.transformation import gauge_transform, haar_random, transform_at_random
 from hpclat.starts.random import RandomBackground, RandomFluctuations
@@ -40,9 +41,9 @@ def test_a_transformation_between_steps_commutes_with_them():
 
 def test_invariant_observables_do_not_change():
     state = state_from(paper.random_fields(SHAPE, modes=2))
-    before = measure(state) | hpclat.InnerProduct().measure(state)
+    before = measure(state) | InnerProduct().measure(state)
     transform_at_random(state, seed=1)
-    for name, value in (measure(state) | hpclat.InnerProduct().measure(state)).items():
+    for name, value in (measure(state) | InnerProduct().measure(state)).items():
         np.testing.assert_allclose(value, before[name], rtol=1e-12, atol=1e-14, err_msg=name)
 
 
