@@ -1,4 +1,8 @@
-"""The compiled loops that move sites into ghost cells and messages."""
+"""The compiled loop that moves sites between cells and messages, by whole vectors.
+
+It works on arrays (modes, groups, directions, components, lanes). A group is a cell of a field, or a bundle
+of a message.
+"""
 
 import functools
 from collections.abc import Callable
@@ -7,62 +11,49 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
 from halo.jit import compiled, intrinsic
+from halo.layout import Indices
 
 Table = NDArray[np.int32]
+Places = tuple[Indices, Indices]
+"""Groups, and lanes within them."""
+LANES = 4
+"""The column of a table at which the lanes begin."""
 
 
-@compiled
-def pack(field: NDArray[Any], table: Table, message: NDArray[Any]) -> None:
-    """Copy sites into `message`, (sites, modes, reals).
+def table(targets: Places, sources: Places, width: int) -> Table:
+    """The moves that copy each source to its target, with vectors of `width` lanes.
 
-    A row of `table` is: cell, lane, place in the message.
+    A row is: the target's group and first lane, the source's group and first lane, and then for each lane of
+    the target its lane in the source, or -1 to keep it.
     """
-    modes, cells, directions, components, width = field.shape
-    flat, reals, out = field.reshape(-1), directions * components, message.reshape(-1)
-    for mode in range(modes):
-        for row in range(len(table)):
-            source = np.uint64((mode * cells + table[row, 0]) * reals * width + table[row, 1])
-            target = np.uint64((table[row, 2] * modes + mode) * reals)
-            for real in range(reals):
-                out[target + np.uint64(real)] = flat[source]
-                source += np.uint64(width)
-
-
-@compiled
-def unpack(field: NDArray[Any], table: Table, message: NDArray[Any]) -> None:
-    """The reverse of `pack`."""
-    modes, cells, directions, components, width = field.shape
-    flat, reals, arrived = field.reshape(-1), directions * components, message.reshape(-1)
-    for mode in range(modes):
-        for row in range(len(table)):
-            target = np.uint64((mode * cells + table[row, 0]) * reals * width + table[row, 1])
-            source = np.uint64((table[row, 2] * modes + mode) * reals)
-            for real in range(reals):
-                flat[target] = arrived[source + np.uint64(real)]
-                target += np.uint64(width)
+    starts = [part for group, lane in (targets, sources) for part in (group, lane - lane % width)]
+    sizes = [part.max(initial=0) + 1 for part in starts]
+    keys, rows = np.unique(np.ravel_multi_index(starts, sizes), return_inverse=True)
+    moves = np.full((len(keys), LANES + width), -1, np.int32)
+    moves[:, :LANES] = np.transpose(np.unravel_index(keys, sizes))
+    moves[rows, LANES + targets[1] % width] = sources[1] % width
+    return moves
 
 
 @functools.cache
-def shuffler(width: int) -> Callable[[NDArray[Any], Table], None]:
-    """A loop that fills cells from other cells of the same field, by whole vectors.
-
-    A row of its table is: target cell, source cell, and for each target lane its source lane, or -1 to keep
-    it.
-    """
+def mover(width: int) -> Callable[[NDArray[Any], NDArray[Any], Table], None]:
+    """The loop `move(target, source, table)`. The two arrays may be the same."""
 
     @intrinsic
-    def shuffle(_: Any, field: Any, target: Any, source: Any, table: Any, entry: Any) -> Any:
+    def shuffle(_: Any, target: Any, to: Any, source: Any, at: Any, moves: Any, entry: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            def vector_at(array: int, offset: Any) -> Any:
-                data = context.make_array(signature.args[array])(context, builder, arguments[array]).data
-                vector = ir.VectorType(context.get_data_type(signature.args[array].dtype), width)
-                return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+            def vector_at(k: int) -> Any:
+                kind, index = signature.args[k], cgutils.unpack_tuple(builder, arguments[k + 1])
+                array = context.make_array(kind)(context, builder, arguments[k])
+                first = cgutils.get_item_pointer(context, builder, kind, array, index)
+                vector = ir.VectorType(context.get_data_type(kind.dtype), width)
+                return builder.bitcast(first, vector.as_pointer())
 
-            lanes = builder.load(vector_at(3, arguments[4]), align=4)
-            values, place = builder.load(vector_at(0, arguments[2]), align=4), vector_at(0, arguments[1])
+            place, values, lanes = vector_at(0), *(builder.load(vector_at(k), align=4) for k in (2, 4))
             safe, moved = builder.and_(lanes, lanes.type([width - 1] * width)), values
             # LLVM turns this into one permutation, where the processor has it.
             for lane in map(ir.IntType(32), range(width)):
@@ -71,16 +62,18 @@ def shuffler(width: int) -> Callable[[NDArray[Any], Table], None]:
             keep = builder.icmp_signed("<", lanes, lanes.type(None))
             builder.store(builder.select(keep, builder.load(place, align=4), moved), place, align=4)
 
-        return types.none(field, target, source, table, entry), emit
+        return types.none(target, to, source, at, moves, entry), emit
 
-    def fill(field: NDArray[Any], table: Table) -> None:
-        modes, cells, directions, components, _ = field.shape
-        size = directions * components * width
+    def move(target: NDArray[Any], source: NDArray[Any], moves: Table) -> None:
+        modes, _, directions, components, _ = target.shape
         for mode in range(modes):
-            for row in range(len(table)):
-                target, source = (mode * cells + table[row, 0]) * size, (mode * cells + table[row, 1]) * size
-                for offset in range(0, size, width):
-                    shuffle(field, target + offset, source + offset, table, row * (width + 2) + 2)
+            for row in range(len(moves)):
+                to, to_lane = np.intp(moves[row, 0]), np.intp(moves[row, 1])
+                at, at_lane = np.intp(moves[row, 2]), np.intp(moves[row, 3])
+                for i in range(directions):
+                    for c in range(components):
+                        there, here = (mode, to, i, c, to_lane), (mode, at, i, c, at_lane)
+                        shuffle(target, there, source, here, moves, (row, np.intp(LANES)))
 
-    fill.__qualname__ += f"_{width}"
-    return compiled(fill)
+    move.__qualname__ += f"_{width}"
+    return compiled(move)

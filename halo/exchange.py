@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from halo import copying
 from halo.grid import Grid
-from halo.layout import Indices, Layout
+from halo.layout import Indices, Layout, aligned_zeros
 from halo.split import Split, Triple, triple
 from halo.world import mpi
 
@@ -22,6 +22,8 @@ FACES_AND_SKEW_EDGES: Stencil = frozenset(s for s in _AROUND if s.count(1) <= 1 
 """The sites x + i, x - j and x + i - j, which are all that the plaquettes around a link reach."""
 
 PLAN_TAG, GHOST_TAG = 1, 2
+BUNDLE = 16
+"""A message holds its sites in bundles of so many lanes. Ranks with narrower vectors read it all the same."""
 
 
 @functools.cache
@@ -34,28 +36,52 @@ def stencil_of(shift: Triple) -> Stencil:
 
 def _ghost_sites(split: Split, rank: int, layout: Layout, stencil: Stencil) -> tuple[Indices, Indices]:
     """The ghost cells of a stencil, and the global coordinates, (cells, lanes, 3), that they stand for."""
-    positions = np.concatenate([layout.positions(side) for side in sorted(stencil)])
+    faces_first = sorted(stencil, key=lambda side: (np.count_nonzero(side), side))
+    positions = np.concatenate([layout.positions(side) for side in faces_first])
     start = [piece.start for piece in split.block(rank)]
     return layout.cell(positions), (positions[:, None] + layout.origins + start) % split.shape
 
 
 def _distinct(sites: Indices, shape: Triple) -> tuple[Indices, Indices]:
-    """The distinct ones among some coordinates, and where each of the given ones is among them."""
-    numbers, places = np.unique(np.ravel_multi_index(tuple(sites.T), shape), return_inverse=True)
-    return np.stack(np.unravel_index(numbers, shape), axis=-1), places
+    """The distinct ones among some coordinates, and where each of the given ones is among them.
+
+    They keep their order, so that the lanes of a cell stay together in a message.
+    """
+    numbers = np.ravel_multi_index(tuple(sites.T), shape)
+    _, first, places = np.unique(numbers, return_index=True, return_inverse=True)
+    return sites[np.sort(first)], np.argsort(np.argsort(first))[places]
+
+
+def _bundles(sites: int) -> int:
+    return -(-sites // BUNDLE)
 
 
 def message_sites(split: Split, rank: int, stencil: Stencil = FACES_AND_SKEW_EDGES) -> dict[int, int]:
-    """How many sites a rank receives from each other rank. Needs no MPI."""
+    """How many sites a rank receives from each other rank, in whole bundles. Needs no MPI."""
     layout = Layout([piece.stop - piece.start for piece in split.block(rank)], split.divided, width=1)
     sites, _ = _distinct(_ghost_sites(split, rank, layout, stencil)[1].reshape(-1, 3), split.shape)
-    peers, counts = np.unique(split.owner(sites), return_counts=True)
-    return {int(peer): int(count) for peer, count in zip(peers, counts, strict=True) if peer != rank}
+    peers, counts = (each.tolist() for each in np.unique(split.owner(sites), return_counts=True))
+    return {peer: BUNDLE * _bundles(count) for peer, count in zip(peers, counts, strict=True) if peer != rank}
 
 
-def _table(cells: Indices, lanes: Indices, places: Indices) -> NDArray[np.int32]:
-    """Rows for packing or unpacking, in the order of memory."""
-    return np.stack([cells, lanes, places], axis=1)[np.argsort(cells, kind="stable")].astype(np.int32)
+class _Messages:
+    """The parts of one buffer, by peer and in bundles, and the moves between that buffer and the cells."""
+
+    def __init__(self, width: int) -> None:
+        self.parts: dict[int, slice] = {}
+        self.bundles = 0
+        self.moves = np.empty((0, copying.LANES + width), np.int32)
+
+    def reserve(self, peer: int, places: Indices) -> copying.Places:
+        """Make room for a peer's message, and find some places of it in the buffer."""
+        first = self.bundles
+        if len(places):
+            self.bundles += _bundles(int(places.max()) + 1)
+            self.parts[peer] = slice(first, self.bundles)
+        return first + places // BUNDLE, places % BUNDLE
+
+    def add(self, moves: copying.Table) -> None:
+        self.moves = np.concatenate([self.moves, moves])
 
 
 class Plan:
@@ -76,44 +102,29 @@ class Plan:
         owners = grid.split.owner(sites)
         own = owners == grid.world.rank
         self.remote_cells = cells[~own.all(axis=1)]
-        self._plan_copies(cells, sites, own)
+        ghosts, lanes = np.nonzero(own)
+        self.copies = copying.table((cells[ghosts], lanes), self._locate(sites[own]), layout.width)
+        self.incoming, self.outgoing = _Messages(layout.width), _Messages(layout.width)
         self._plan_messages(cells, sites, owners)
         self._exchanges: dict[object, Exchange] = {}
 
-    def _plan_copies(self, cells: Indices, sites: Indices, own: NDArray[np.bool_]) -> None:
-        ghosts, lanes = np.nonzero(own)
-        source_cells, source_lanes = self.layout.locate(sites[own] - self.grid.start)
-        pairs, rows = np.unique(cells[ghosts] * self.layout.cells + source_cells, return_inverse=True)
-        self.copies = np.full((len(pairs), 2 + self.layout.width), -1, np.int32)
-        self.copies[:, 0], self.copies[:, 1] = np.divmod(pairs, self.layout.cells)
-        self.copies[rows, 2 + lanes] = source_lanes
+    def _locate(self, sites: Indices) -> copying.Places:
+        return self.layout.locate(sites - self.grid.start)
 
     def _plan_messages(self, cells: Indices, sites: Indices, owners: Indices) -> None:
-        world, peers = self.grid.world, self.grid.neighbours()
-        self.incoming: dict[int, slice] = {}
-        self.outgoing: dict[int, slice] = {}
-        self.received = self.sent = 0
-        nothing = np.empty((0, 3), np.int32)
-        requests, packing, unpacking = [], [nothing], [nothing]
+        world, peers, width, requests = self.grid.world, self.grid.neighbours(), self.layout.width, []
         for peer in peers:
             ghosts, lanes = np.nonzero(owners == peer)
             wishes, places = _distinct(sites[ghosts, lanes], self.grid.shape)
             requests.append(world.communicator.isend(wishes, peer, PLAN_TAG))
-            unpacking.append(_table(cells[ghosts], lanes, self.received + places))
-            self.incoming[peer] = slice(self.received, self.received + len(wishes))
-            self.received += len(wishes)
+            in_message = self.incoming.reserve(peer, places)
+            self.incoming.add(copying.table((cells[ghosts], lanes), in_message, width))
         for peer in peers:
             wishes = world.communicator.recv(source=peer, tag=PLAN_TAG)
-            places = self.sent + np.arange(len(wishes))
-            packing.append(_table(*self.layout.locate(wishes - self.grid.start), places))
-            self.outgoing[peer] = slice(self.sent, self.sent + len(wishes))
-            self.sent += len(wishes)
+            in_message = self.outgoing.reserve(peer, np.arange(len(wishes)))
+            self.outgoing.add(copying.table(in_message, self._locate(wishes), width))
         for request in requests:
             request.wait()
-        for parts in (self.incoming, self.outgoing):
-            for peer in [peer for peer, part in parts.items() if part.start == part.stop]:
-                del parts[peer]
-        self.packing, self.unpacking = np.concatenate(packing), np.concatenate(unpacking)
 
     def exchange(self, field: NDArray[Any]) -> "Exchange":
         """The exchange that serves all fields of this one's shape and type, one at a time."""
@@ -131,29 +142,30 @@ class Exchange:
 
     def __init__(self, plan: Plan, field: NDArray[Any]) -> None:
         modes, _, directions, components, width = field.shape
-        self._copies, self._packing, self._unpacking = plan.copies, plan.packing, plan.unpacking
-        self._outbox = np.empty((plan.sent, modes, directions * components), field.dtype)
-        self._inbox = np.empty((plan.received, modes, directions * components), field.dtype)
-        self._fill = copying.shuffler(width)
+        self._copies, self._packing, self._unpacking = plan.copies, plan.outgoing.moves, plan.incoming.moves
+        # In memory the bundles come before the modes, so that a peer's message is all of one piece.
+        inbox, outbox = (
+            aligned_zeros((messages.bundles, modes, directions, components, BUNDLE), field.dtype)
+            for messages in (plan.incoming, plan.outgoing)
+        )
+        self._inbox, self._outbox = inbox.swapaxes(0, 1), outbox.swapaxes(0, 1)
+        self._move = copying.mover(width)
         world = plan.grid.world  # A rank without peers makes no use of MPI.
+        incoming, outgoing = plan.incoming.parts.items(), plan.outgoing.parts.items()
         self._requests = [
-            *(
-                world.communicator.Recv_init(self._inbox[k], peer, GHOST_TAG)
-                for peer, k in plan.incoming.items()
-            ),
-            *(
-                world.communicator.Send_init(self._outbox[k], peer, GHOST_TAG)
-                for peer, k in plan.outgoing.items()
-            ),
+            *(world.communicator.Recv_init(inbox[part], peer, GHOST_TAG) for peer, part in incoming),
+            *(world.communicator.Send_init(outbox[part], peer, GHOST_TAG) for peer, part in outgoing),
         ]
-        self.bytes_sent = self._outbox.nbytes
+        self.bytes_sent = outbox.nbytes
         weakref.finalize(self, _free, self._requests)
 
-    def start(self, field: NDArray[Any]) -> None:
+    def start(self, field: NDArray[Any], *, unchanged: bool = False) -> None:
+        """If this rank's sites are `unchanged` since the last exchange, only the messages are repeated."""
         if self._requests:
-            copying.pack(field, self._packing, self._outbox)
+            self._move(self._outbox, field, self._packing)
             mpi().Prequest.Startall(self._requests)
-        self._fill(field, self._copies)
+        if not unchanged:
+            self._move(field, field, self._copies)
 
     def poll(self) -> None:
         """Let the messages move on. Many MPI libraries move large ones only when asked."""
@@ -166,7 +178,7 @@ class Exchange:
 
     def unpack(self, field: NDArray[Any]) -> None:
         if self._requests:
-            copying.unpack(field, self._unpacking, self._inbox)
+            self._move(field, self._inbox, self._unpacking)
 
     def complete(self, field: NDArray[Any]) -> None:
         """All three, with nothing in between."""

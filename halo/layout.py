@@ -23,6 +23,8 @@ Indices = NDArray[np.int64]
 ALIGNMENT = 64
 # What the two ghost layers of an axis cost, in layers of ordinary cells. Along z they are scattered.
 GHOST_COST = (1.5, 1.55, 1.6)
+# What they add where they come from other ranks: packing, unpacking, and a second sweep from cold memory.
+MESSAGE_COST = 4.0
 
 
 class Layout:
@@ -43,7 +45,7 @@ class Layout:
 
         def cost(lanes: Triple) -> float:
             sides, ghosts = cut(lanes)
-            return float(np.prod(sides + ghosts * GHOST_COST))
+            return float(np.prod(sides + ghosts * GHOST_COST + np.multiply(divided, MESSAGE_COST)))
 
         self.shape = triple(shape)
         self.width = width

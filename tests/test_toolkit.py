@@ -11,11 +11,10 @@ from hpclat import InputError, Simulation
 
 SHAPE = (4, 3, 5)
 WHOLE = np.random.default_rng(1).normal(size=(*SHAPE, 2))
-on_any_ranks = pytest.mark.parametrize("_", ["alone", pytest.param("together", marks=pytest.mark.mpi)])
 
 
-@on_any_ranks
-def test_coordinates_and_shifts_are_those_of_the_whole_lattice(_):
+@pytest.mark.mpi
+def test_coordinates_and_shifts_are_those_of_the_whole_lattice():
     simulation = Simulation(SHAPE)
     state, block = simulation.state, simulation.block
     assert np.array_equal(WHOLE[hpclat.coordinates(state)], WHOLE[block])
@@ -25,8 +24,8 @@ def test_coordinates_and_shifts_are_those_of_the_whole_lattice(_):
             assert np.array_equal(moved, np.roll(WHOLE, -distance, direction)[block])
 
 
-@on_any_ranks
-def test_sums_are_exact_and_leave_out_negative_bins(_):
+@pytest.mark.mpi
+def test_sums_are_exact_and_leave_out_negative_bins():
     simulation = Simulation(SHAPE)
     state, values = simulation.state, WHOLE[simulation.block]
     exact = [math.fsum(WHOLE[..., k].ravel()) for k in range(2)]
@@ -36,8 +35,8 @@ def test_sums_are_exact_and_leave_out_negative_bins(_):
     assert binned.tolist() == [math.fsum(WHOLE[:, :, z, 0].ravel()) for z in range(1, 5)]
 
 
-@on_any_ranks
-def test_a_start_made_of_the_helpers_has_its_links_and_no_charge(_):
+@pytest.mark.mpi
+def test_a_start_made_of_the_helpers_has_its_links_and_no_charge():
     simulation = Simulation(SHAPE, colours=3)
     state = simulation.state
     A, E = (np.moveaxis(hpclat.random_numbers(state, 1, name, (3, 8)), 3, 0) for name in "AE")

@@ -40,19 +40,19 @@ def refusal(geometry: Geometry, eta_reach: float, time: float, dt: float, steps:
     return f"is unstable at time {earliest:.6g}. Choose |dt| below {limit:.6g}, the largest safe step there"
 
 
-def require_stable(state: "State", dt: float) -> None:
-    """Refuse the next step if it is unstable. Collective.
+def require_stable(state: "State", dt: float, steps: int = 1) -> None:
+    """Refuse the next steps if one is unstable, or would pass the collision. Collective.
 
     With one eta site the fields decide, and are looked at before a state's first step and at the collision.
     """
-    geometry, reach = state.geometry, 1.0
-    if isinstance(geometry, Bjorken) and state.lattice.shape[ETA] == 1:
-        reach = 0.0
-        if abs(state.time) < ORIGIN:
+    geometry, time = state.geometry, state.time
+    reach = first = float(state.lattice.shape[ETA] > 1)
+    if isinstance(geometry, Bjorken) and not reach:
+        if abs(time) < ORIGIN:
             _require_regular(state)
-        elif state.steps_taken == 0 and state.time + dt >= ORIGIN:
-            reach = min(1.0, _twist(state))
-    if reason := refusal(geometry, reach, state.time, dt):
+        elif state.steps_taken == 0 and time + dt >= ORIGIN:
+            first = min(1.0, _twist(state))
+    if reason := refusal(geometry, first, time, dt) or refusal(geometry, reach, time, dt, steps):
         raise InputError(f"dt = {dt:g} {reason}")
 
 

@@ -85,15 +85,11 @@ class State:
             )
         return self._steps[self.scheme]
 
-    def check_step(self, dt: float) -> None:
-        """Refuse a step that is unstable, or that would pass the collision at tau = 0. Collective."""
-        require_stable(self, dt)
-
     def step(self, dt: float, steps: int = 1) -> None:
-        """Take leapfrog steps, back in time if dt is negative. Collective."""
+        """Take leapfrog steps, back in time if dt is negative, unless one is unstable. Collective."""
+        require_stable(self, dt, steps)
         sweep, geometry = self.step_sweep(), self.geometry
         for _ in range(steps):
-            self.check_step(dt)
             kick = self.electric_lag + dt / 2
             beta, alpha = geometry.beta(self.time), geometry.alpha(self.time + dt / 2)
             sweep([kick * weight for weight in beta] + [dt * weight for weight in alpha])

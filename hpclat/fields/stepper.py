@@ -21,7 +21,7 @@ POLL_ROWS = 1024
 
 @dataclass
 class Clock:
-    """Seconds spent so far. Packing includes the copies between lanes."""
+    """Seconds spent so far. Packing includes the copies between lanes, and waiting those that MPI makes."""
 
     kernels: float = 0.0
     packing: float = 0.0
@@ -36,7 +36,7 @@ class Stepper:
         self.U, self.a = U, a
         self.clock = Clock()
         plan, modes = lattice.plan(FACES_AND_SKEW_EDGES), len(a.array)
-        self.exchanges = [(plan.exchange(field.array), field.array) for field in (U, a) if field.array.size]
+        self.exchanges = [(plan.exchange(field.array), field) for field in (U, a) if field.array.size]
         algebra_shape = a.array.shape[2:]
         cell_bytes = (
             U.array[0, 0].nbytes + (1 + 2 * modes) * int(np.prod(algebra_shape)) * lattice.real.itemsize
@@ -46,7 +46,7 @@ class Stepper:
         )
         self.relays = aligned_zeros((1 + modes, self.schedule.slots, *algebra_shape), lattice.real)
         interior = self.schedule.interior
-        pieces = min(POLLS, len(interior[0]) // POLL_ROWS) if interior and plan.received else 1
+        pieces = min(POLLS, len(interior[0]) // POLL_ROWS) if interior and plan.incoming.parts else 1
         self.interior = list(zip(*(np.array_split(part, max(1, pieces)) for part in interior), strict=True))
 
 
@@ -87,25 +87,28 @@ class Sweep:
         exchanges, run, clock = stepper.exchanges, stepper.lattice.threads.run, stepper.clock
         self._numbers[:] = weights
         began = perf_counter()
-        for exchange, array in exchanges:
-            exchange.start(array)
-        packed = perf_counter()
+        for exchange, field in exchanges:
+            exchange.start(field.array, unchanged=field.fresh_ghosts >= FACES_AND_SKEW_EDGES)
+        packed, polling = perf_counter(), 0.0
         for piece, jobs in enumerate(self._interior):
-            for exchange, _ in exchanges if piece else ():
-                exchange.poll()
+            if piece:
+                polling -= perf_counter()
+                for exchange, _ in exchanges:
+                    exchange.poll()
+                polling += perf_counter()
             run(self._sweep, jobs)
         idle = perf_counter()
         for exchange, _ in exchanges:
             exchange.wait()
         arrived = perf_counter()
-        for exchange, array in exchanges:
-            exchange.unpack(array)
+        for exchange, field in exchanges:
+            exchange.unpack(field.array)
         unpacked = perf_counter()
         for jobs in self._rest:
             run(self._sweep, jobs)
-        clock.kernels += perf_counter() - unpacked + idle - packed
+        clock.kernels += perf_counter() - unpacked + idle - packed - polling
         clock.packing += packed - began + unpacked - arrived
-        clock.waiting += arrived - idle
+        clock.waiting += arrived - idle + polling
 
         for field in self._only_read:
             field.note_fresh(FACES_AND_SKEW_EDGES)

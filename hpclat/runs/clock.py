@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from hpclat.errors import InputError
 from hpclat.fields.geometry import Bjorken
-from hpclat.fields.stability import refusal
+from hpclat.fields.stability import refusal, require_stable
 from hpclat.fields.state import State
 from hpclat.runs.sections import MOST_STEPS, EvolutionOptions
 
@@ -53,7 +53,7 @@ class Clock:
         self.check_from(state.time, state.steps_taken, state.lattice.shape[2])
         dt, count = self.next_steps(state, 1)
         if count:
-            state.check_step(dt)
+            require_stable(state, dt)
 
     def check_from(self, time: float, taken: int, eta_sites: int) -> None:
         """As much of `check` as needs no fields."""

@@ -151,6 +151,8 @@ class FieldView(_View, Generic[T]):
     def _store(self, value: Value, direction: int, shift: Triple) -> None:
         if shift != HERE:
             raise ValueError("a formula writes to its own site only")
+        if not self._access.shifts:  # A store must fetch its cache line too, if no read has.
+            prefetch.request(self.pointer(direction, self._upcoming(shift)), self.type.reals)
         value.store(self.pointer(direction, self._cell(shift)))
 
 

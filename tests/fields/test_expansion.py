@@ -9,7 +9,6 @@ from scipy.special import j0, j1
 from hpclat import InputError, Simulation
 from hpclat.fields.geometry import Bjorken
 from hpclat.fields.modes import add_to_background
-from hpclat.fields.state import State
 from hpclat.observables.pressure import Pressure
 from hpclat.starts.random import RandomBackground, RandomFluctuations
 from hpclat.starts.rapidity import RapidityFluctuations
@@ -146,5 +145,5 @@ def test_the_largest_step_is_where_the_leapfrog_turns_unstable(monkeypatch, eta_
         return np.abs(state.a.get()).max()
 
     assert growth(0.99 * limit) < 100
-    monkeypatch.setattr(State, "check_step", lambda self, dt: None)
+    monkeypatch.setattr("hpclat.fields.state.require_stable", lambda *_: None)
     assert growth(1.01 * limit) > 1e5

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from halo.exchange import FACES_AND_SKEW_EDGES, Plan, message_sites
+from halo.exchange import BUNDLE, FACES_AND_SKEW_EDGES, Plan, message_sites
 from halo.grid import Grid
 from halo.layout import Layout
 from halo.split import factorisations
@@ -25,7 +25,8 @@ def check_ghosts(choice, extra, width, stencil):
     grids = list(factorisations(world().size))
     ranks = grids[choice % len(grids)]
     grid = Grid(np.add(ranks, extra), world(), ranks)
-    layout = Layout(grid.local_shape, grid.split.divided, width)
+    # Ranks on different processors have vectors of different widths.
+    layout = Layout(grid.local_shape, grid.split.divided, 4 if world().rank == 1 + choice % 2 else width)
     field, plan = layout.allocate(2, 1, 3, np.float64), Plan(grid, layout, stencil)
     own = np.stack(np.broadcast_arrays(*grid.coordinates()), axis=-1).astype(float)
     positions, wrong = layout.positions(), 0
@@ -38,7 +39,7 @@ def check_ghosts(choice, extra, width, stencil):
             found = field[mode, layout.cell(positions + shift), 0].swapaxes(1, 2)
             wrong += np.count_nonzero(found != expected + offset * (mode + 1))
     counted = sum(bits.bit_count() for bits in layout.owned(positions).tolist())
-    sizes = {peer: part.stop - part.start for peer, part in plan.incoming.items()}
+    sizes = {peer: BUNDLE * (part.stop - part.start) for peer, part in plan.incoming.parts.items()}
     assert world().sum(wrong) == 0
     assert world().sum(counted) == grid.volume
     assert world().sum(int(sizes != message_sites(grid.split, world().rank, stencil))) == 0

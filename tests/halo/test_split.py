@@ -40,4 +40,4 @@ def test_an_impossible_split_is_refused(shape, count, ranks, words):
 
 
 def test_a_step_receives_six_faces_and_six_edges():
-    assert sorted(message_sites(Split((12, 12, 12), (3, 3, 3)), 13).values()) == [4] * 6 + [16] * 6
+    assert sorted(message_sites(Split((60,) * 3, (3, 3, 3)), 13).values()) == [32] * 6 + [400] * 6

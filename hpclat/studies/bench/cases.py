@@ -86,10 +86,13 @@ class Timing:
 
 
 def _time_measuring(state: State) -> float:
-    state.step(DT)
+    """The steps that a measurement adds to a run. The next step reuses its ghosts, so that is timed too."""
     began = perf_counter()
+    state.step(DT)
+    stepped = perf_counter()
     measure(state)
-    return perf_counter() - began
+    state.step(DT)
+    return (perf_counter() - stepped) / (stepped - began) - 1
 
 
 def time_cases(cases: Sequence[Case], world: World, roofline: Roofline, seconds: float) -> list[Timing]:
@@ -119,7 +122,7 @@ def _summary(case: Case, state: State, sample: Sequence[list[float]], roofline: 
         case,
         rounds=[row[0] / sites * 1e9 for row in sample],
         times=typical,
-        measuring=statistics.median(row[-1] / row[0] for row in sample),
+        measuring=statistics.median(row[-1] for row in sample),
         flops=operations,
         traffic=traffic,
         roofline_fraction=roofline.seconds(operations, traffic, lattice.real) * sites / typical.step,
