@@ -53,10 +53,11 @@ def measure(state: State) -> Measurement:
     alpha, beta = now.geometry.alpha(now.time), now.geometry.beta(now.time)
     sums, background, fluctuations = _summed(now, alpha, beta)
     electric, magnetic, distance = (sums.totals / volume).tolist()
-    if not any(alpha):  # At tau = 0 the glasma's metric is 0/0, but for the rounding of E_eta.
-        longitudinal = _summed(now, (0.0, 0.0, 1.0), beta)[0].totals[0]
-        if background.totals[1] <= np.finfo(now.lattice.real).eps * longitudinal:
-            background.totals[:] = 0
+    # The metric is 0/0 but for rounding in a constant magnetic field, and in the glasma at tau = 0,
+    # where H vanishes and E_eta gives the scale.
+    size = (sums if any(alpha) else _summed(now, (0.0, 0.0, 1.0), beta)[0]).totals[:2].sum()
+    if background.totals[1] <= np.finfo(now.lattice.real).eps * size:
+        background.totals[:] = 0
     return {
         "energy/electric": electric,
         "energy/magnetic": magnetic,

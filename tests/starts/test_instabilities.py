@@ -43,6 +43,14 @@ def test_every_plaquette_across_z_holds_the_same_flux(colours, quanta):
         assert np.abs(paper.plaquette(U, i, 2) - np.eye(colours)).max() < 1e-14
 
 
+def test_a_constant_field_has_no_gauss_violation_but_a_faint_charge_shows():
+    simulation = hpclat.Simulation(SHAPE, background=MagneticBackground())
+    simulation.step(0.1, 20)
+    assert simulation.measure()["gauss/background"] == 0
+    simulation.set("E", 1e-7 * np.random.default_rng(1).normal(size=(3, *SHAPE, 3)))
+    assert simulation.measure()["gauss/background"] > 0.5
+
+
 def fitted_rates(directory, shape, quanta, numbers, dt, time, group="SU(2)"):
     job = {
         "lattice": {"shape": shape, "group": group},

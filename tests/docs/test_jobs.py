@@ -1,0 +1,46 @@
+"""Every shipped job runs at a reduced size, and can be summarised and drawn."""
+
+import numpy as np
+import pytest
+
+from hpclat.cli.main import main
+from hpclat.results.reading import read_run
+from tests.support.manual import PAGES, ROOT
+
+JOBS = sorted((ROOT / "jobs").glob("*.toml"))
+SMALL = "lattice.shape=8 evolution.steps=40"
+# For each job: what shrinks it, and the figure that it is there for.
+REDUCED = {
+    "anisotropic": ("lattice.shape=[6,6,20] evolution.steps=150", "growth"),
+    "cascade": (f"{SMALL} observables.0.every=5 observables.1.every=10", "occupation"),
+    "glasma-instability": ("lattice.shape=[6,6,16] evolution.end_time=6 observables.0.fit_from=2", "growth"),
+    "glasma-pressure": ("lattice.shape=[16,16,1] units.box_fm=0.19 evolution.end_time=2", "pressure"),
+    "nielsen-olesen": ("lattice.shape=[4,4,20] evolution.steps=120", "growth"),
+    "quickstart": (SMALL, "constraints"),
+    "spectral-function": (f"{SMALL} fluctuations.start_time=2 observables.0.every=1", "response"),
+    "thermal": ("lattice.shape=4 evolution.steps=300 background.refreshes=2", "lyapunov"),
+    "vacuum-response": (SMALL, "dispersion"),
+    "weak-gluons": (SMALL, "occupation"),
+}
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.stem)
+def test_a_job_runs_keeps_gausss_law_and_gives_its_figure(job, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    settings, figure = REDUCED[job.stem]
+    directory = tmp_path / "runs" / job.stem
+    assert main(["check", str(job)]) == 0
+    assert main(["run", str(job), *(f"--set={each}" for each in settings.split())]) == 0
+    assert main(["info", str(directory)]) == main(["plot", str(directory)]) == 0
+    assert (directory / "plots" / f"{figure}.png").exists()
+    run = read_run(directory)
+    limit = {"double": 1e-20, "single": 1e-8}[run.job["lattice"]["precision"]]
+    assert np.max(run.standard["gauss/background"]) < limit
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.stem)
+def test_a_job_opens_with_its_command_and_its_cost_and_has_a_page(job):
+    opening = job.read_text().partition("\n\n")[0]
+    assert f"hpclat run {job.name}" in opening
+    assert "Cost:" in opening
+    assert any(f"hpclat init {job.stem}" in page.read_text(encoding="utf-8") for page in PAGES)
