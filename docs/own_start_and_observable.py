@@ -42,9 +42,8 @@ class EnergyProfile(hpclat.Observable):
 
     kind: str = "profile"
 
-    def check(self, state: hpclat.State) -> None:
-        if state.geometry.name != "static":
-            raise hpclat.InputError('the profile has the weights of a static box. Set geometry = "static"')
+    def check(self, setting: hpclat.Setting) -> None:
+        setting.require_static("the energy profile")
 
     def axes(self, state: hpclat.State) -> dict[str, np.ndarray]:
         return {"z": np.arange(state.lattice.shape[2])}

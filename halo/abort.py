@@ -1,5 +1,6 @@
 """Ending all ranks with one message when one of them fails, so that none waits for ever."""
 
+import math
 import sys
 import time
 import traceback
@@ -10,6 +11,8 @@ from halo.world import World, speaks
 
 # Seconds that a failed rank waits for the others to fail likewise.
 PATIENCE = 5.0
+# Seconds between a message and the abort, which could overtake the launcher's forwarding of it.
+LAST_WORDS = 0.2
 
 # A communicator kept for failures, on which no other call can be pending.
 _last_words: list[World] = []
@@ -31,11 +34,11 @@ def report(message: str, status: int) -> None:
     world = _last_words[0]
     everyone = world.communicator.Ibarrier()
     # Later ranks wait longer, so that the first of several to fail is the one that speaks.
-    deadline = time.monotonic() + PATIENCE * (1 + world.rank / world.size)
+    deadline = time.monotonic() + PATIENCE + 2 * LAST_WORDS * math.log2(1 + world.rank)
     while not everyone.Test():
         if time.monotonic() > deadline:
             print(f"{message} (on rank {world.rank}; ending all ranks)", file=sys.stderr, flush=True)
-            time.sleep(0.2)  # An abort can overtake the launcher's forwarding of the message.
+            time.sleep(LAST_WORDS)
             world.communicator.Abort(status)
         time.sleep(0.01)
     if world.rank == 0:

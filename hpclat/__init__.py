@@ -22,11 +22,14 @@ if TYPE_CHECKING:
     from hpclat.runs.job import Job as Job
     from hpclat.runs.job import load_job as load_job
     from hpclat.runs.loop import run as run
+    from hpclat.runs.progress import Outcome as Outcome
     from hpclat.simulation import Simulation as Simulation
+    from hpclat.solvers.coulomb import GaugeFixing as GaugeFixing
     from hpclat.starts.base import Background as Background
     from hpclat.starts.base import Fluctuations as Fluctuations
     from hpclat.starts.base import Operation as Operation
     from hpclat.starts.overoccupied import SpectrumBackground as SpectrumBackground
+    from hpclat.starts.setting import Setting as Setting
     from hpclat.toolkit import coordinates as coordinates
     from hpclat.toolkit import exponential as exponential
     from hpclat.toolkit import global_sum as global_sum
@@ -37,12 +40,15 @@ if TYPE_CHECKING:
 _MODULES = {
     "Background": "starts.base",
     "Fluctuations": "starts.base",
+    "GaugeFixing": "solvers.coulomb",
     "InputError": "errors",
     "Job": "runs.job",
     "Observable": "observables.base",
     "Operation": "starts.base",
+    "Outcome": "runs.progress",
     "Quantity": "quantity",
     "RunError": "errors",
+    "Setting": "starts.setting",
     "Simulation": "simulation",
     "SpectrumBackground": "starts.overoccupied",
     "State": "fields.state",

@@ -7,3 +7,8 @@ class Options(BaseModel):
     """A table of a job file. The docstring under each attribute is its reference text."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+def kind_name(options: Options) -> str:
+    """The `kind` of a start, an operation or an observable. For a user's class without one, its name."""
+    return getattr(options, "kind", None) or type(options).__name__

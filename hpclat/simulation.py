@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from halo.abort import end_together
+from halo.first_rank import on_first_rank
 from halo.world import world
 from hpclat.errors import InputError, warn
 from hpclat.fields.field import Field
@@ -17,12 +19,12 @@ from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
 from hpclat.files.blocks import checked_block, require_field
 from hpclat.files.header import read_header
-from hpclat.files.shared import on_first_rank
 from hpclat.files.state import restore_state, save_state
 from hpclat.observables import standard
 from hpclat.observables.base import Observable
 from hpclat.solvers import coulomb, modified, transformation
-from hpclat.starts.base import Background, Fluctuations
+from hpclat.starts.base import Background, Fluctuations, Part
+from hpclat.starts.setting import Setting
 
 FieldName = Literal["U", "E", "a", "e"]
 
@@ -83,6 +85,7 @@ class Simulation:
         self.seed = seed
         self._waiting: Fluctuations | None = None
         if background is not None:
+            self._check(background)
             background.apply(self.state, seed)
             self._check_gauss_law("background")
         if fluctuations is not None:
@@ -98,6 +101,7 @@ class Simulation:
         threads: int = 1,
     ) -> "Simulation":
         """Go on from a state file. `a_eta` is for files that do not record their geometry."""
+        end_together(world())
         file = Path(path).expanduser()
         header = on_first_rank(world(), lambda: read_header(file))
         simulation = cls(
@@ -145,7 +149,7 @@ class Simulation:
 
     def switch_on(self, fluctuations: Fluctuations) -> None:
         """Replace a and e by this start: now, or after the step that reaches its `start_time`."""
-        fluctuations.check(self.state)
+        self._check(fluctuations)
         self._waiting = fluctuations
         self._start_fluctuations_if_due()
 
@@ -164,7 +168,7 @@ class Simulation:
         """The energies and Gauss metrics, or the values of `observable`. The fields stay as they are."""
         if observable is None:
             return dict(standard.measure(self.state))
-        observable.check(self.state)
+        self._check(observable)
         return dict(observable.measure(self.state))
 
     def get(self, name: FieldName) -> NDArray[Any]:
@@ -216,6 +220,12 @@ class Simulation:
         if not fixing.converged:
             warn(self.state.lattice.world, str(fixing))
         return fixing
+
+    def _check(self, part: Part) -> None:
+        setting = Setting.of(self.state)
+        if self._waiting is not None:
+            setting = replace(setting, modes=self._waiting.count)
+        on_first_rank(self.state.lattice.world, lambda: part.check(setting))
 
     def _start_fluctuations_if_due(self) -> None:
         start = self._waiting

@@ -1,6 +1,6 @@
 #!/bin/bash
 # An ensemble as a job array: member i runs with seed first_seed + i, in a directory of its own.
-# Submit it again to continue the members that met the time limit; finished ones are left as they are.
+# Submit it again to continue the members that met the time limit; finished ones keep their results.
 #SBATCH --job-name=hpclat-ensemble
 #SBATCH --nodes=1
 #SBATCH --ntasks=2

@@ -29,10 +29,14 @@ class Complex:
 
 
 def sum_of_products(left: Sequence[Complex], right: Sequence[Complex]) -> Complex:
-    """Written as two running sums, so that every product fuses with an addition."""
+    """Written as two running sums, so that every product fuses with an addition.
+
+    No sum starts with a product of real parts. Rounded by itself, that of two numbers near 1 is biased, which
+    would carry weak links away from the group in proportion to the number of steps.
+    """
     re = im = 0.0
     for x, y in zip(left, right, strict=True):
-        re = re + x.re * y.re - x.im * y.im
+        re = re - x.im * y.im + x.re * y.re
         im = im + x.re * y.im + x.im * y.re
     return Complex(re, im)
 

@@ -25,7 +25,8 @@ class Quaternion(Matrix):
     def __matmul__(self, other: Matrix) -> Matrix:
         p, q, r, s = other.reals
         columns = [p, -q, -r, -s], [q, p, -s, r], [r, s, p, -q], [s, -r, q, p]
-        return self.like(dot(self.reals, column) for column in columns)
+        # The term in w comes last, for the reason given in `sum_of_products`.
+        return self.like(dot(self.reals[::-1], column[::-1]) for column in columns)
 
     def ah(self) -> Algebra:
         return Algebra((2 * part for part in self.reals[1:]), self.group)

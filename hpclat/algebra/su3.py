@@ -47,6 +47,8 @@ def _trace_of_product(X: Rows, Y: Rows) -> Real:
 
 
 def _combine(factors: Sequence[Complex], matrices: Sequence[Rows], X: Algebra) -> Matrix:
+    """The sum of the terms, from the last and smallest on, so that rounding drops none of them."""
+    factors, matrices = factors[::-1], matrices[::-1]
     entries = (sum_of_products(factors, [m[j][k] for m in matrices]) for j in range(3) for k in range(3))
     return Dense(to_reals(entries), X.group)
 

@@ -4,6 +4,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hpclat.cli.numbers import positive
+
 if TYPE_CHECKING:
     from hpclat.runs.sections import LatticeOptions
 
@@ -19,6 +21,14 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="SECTION.KEY=VALUE",
         help="replace a key of the job file; may be repeated",
+    )
+
+
+def add_fit_window(parser: argparse.ArgumentParser) -> None:
+    """Add `fit_from` and `fit_until`, which replace the job's keys of those names."""
+    parser.add_argument("--fit-from", type=positive, metavar="TIME", help="fit rates and exponents from here")
+    parser.add_argument(
+        "--fit-until", type=positive, metavar="TIME", help="and up to here; for a response, after the kick"
     )
 
 

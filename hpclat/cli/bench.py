@@ -13,6 +13,7 @@ from pathlib import Path
 
 from hpclat.cli.arguments import lattice_from_flags
 from hpclat.cli.numbers import count, positive
+from hpclat.console import speaker
 
 
 def _modes(text: str) -> int:
@@ -36,9 +37,9 @@ def execute(arguments: argparse.Namespace) -> int:
     import json
 
     from halo.abort import end_together
+    from halo.first_rank import on_first_rank
     from halo.world import world
     from hpclat.cli.writing import check_writable, write_text
-    from hpclat.files.shared import on_first_rank
     from hpclat.studies.bench.cases import Case
     from hpclat.studies.bench.report import benchmark
 
@@ -57,10 +58,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if path:
         on_first_rank(ranks, lambda: check_writable(path, arguments.overwrite))
 
-    def say(text: str) -> None:
-        if ranks.rank == 0:
-            print(text, flush=True)
-
+    say = speaker(ranks.rank)
     results = benchmark(cases, ranks, arguments.seconds, arguments.targets, say)
     if path:
         on_first_rank(

@@ -22,11 +22,12 @@ def execute(arguments: argparse.Namespace) -> int:
 
     from hpclat.runs.job import load_job
     from hpclat.runs.memory import node_limit
+    from hpclat.runs.preflight import preflight
     from hpclat.runs.resources import MOST_STATE_FILES, Needs, disk_space
     from hpclat.runs.wording import describe, readable, sides
 
     job = load_job(arguments.job, arguments.overrides)
-    job.check_files()
+    preflight(job)
     lattice = job.lattice
     ranks = arguments.ranks or math.prod(lattice.ranks or ())
     needs = Needs.of(job, ranks)

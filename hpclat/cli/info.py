@@ -8,8 +8,9 @@ This needs no MPI, and is safe while the run goes on.
 """
 
 import argparse
-import os
-import sys
+
+from hpclat.cli.arguments import add_fit_window
+from hpclat.console import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--verify", action="store_true", help="read state files whole and test their checksums"
     )
+    add_fit_window(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -28,15 +30,12 @@ def execute(arguments: argparse.Namespace) -> int:
     faults = []
     for path in map(expanded, arguments.paths):
         try:
-            for line in summarise(path):
-                print(line, flush=True)
+            for line in summarise(path, (arguments.fit_from, arguments.fit_until)):
+                say(line)
             if arguments.verify:
                 for state in state_files(path) if path.is_dir() else filter(is_state_file, [path]):
                     verdict = "the checksums match" if verify_state(state) else "valid, but without checksums"
-                    print(f"  {'verified':14} {state.name}: {verdict}", flush=True)
-        except BrokenPipeError:  # The reader, such as `head`, has enough. Python would flush again on exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            break
+                    say(f"  {'verified':14} {state.name}: {verdict}")
         except InputError as error:
             faults.append(str(error))
     if faults:

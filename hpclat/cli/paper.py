@@ -13,6 +13,7 @@ from pathlib import Path
 
 from hpclat.cli.arguments import lattice_from_flags
 from hpclat.cli.numbers import count
+from hpclat.console import speaker
 
 
 def _seed(text: str) -> int:
@@ -44,10 +45,7 @@ def execute(arguments: argparse.Namespace) -> int:
     end_together(ranks)
     lattice = lattice_from_flags(arguments.shape, arguments.group)
 
-    def say(text: str) -> None:
-        if ranks.rank == 0:
-            print(text, flush=True)
-
+    say = speaker(ranks.rank)
     study = Study(lattice.shape, lattice.colours, arguments.seed, arguments.output.expanduser())
     results = study.run(ranks, arguments.overwrite, say)
     say(f"\n{verdict(results)}\nThe figures, their data and this verdict are in {study.directory}")

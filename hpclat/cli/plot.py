@@ -10,6 +10,8 @@ refreshes the figures, except those that you have changed.
 
 import argparse
 
+from hpclat.cli.arguments import add_fit_window
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("runs", nargs="+", metavar="RUN", help="a run's directory, or a measurement file")
@@ -19,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--all", action="store_true", help="also draw every dataset in a panel of its own")
     parser.add_argument("--overwrite", action="store_true", help="replace any file that is in the way")
+    add_fit_window(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -28,7 +31,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from hpclat.results.destination import beside, file_name, write_files
     from hpclat.results.reading import expanded, read_runs
 
-    runs = read_runs(arguments.runs)
+    runs = [run.fitted(arguments.fit_from, arguments.fit_until) for run in read_runs(arguments.runs)]
 
     from hpclat.results.figures import draw_all
     from hpclat.results.style import save

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from hpclat.runs.progress import say
+    from hpclat.console import say
     from hpclat.runs.reference import reference
 
     say(reference(arguments.name))

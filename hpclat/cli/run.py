@@ -30,8 +30,8 @@ def execute(arguments: argparse.Namespace) -> int:
     # Listen before the slow imports, so that an early signal also ends in a checkpoint.
     with caught_signals():
         from halo.abort import end_together
+        from halo.first_rank import on_first_rank
         from halo.world import world
-        from hpclat.files.shared import on_first_rank
         from hpclat.runs.job import load_job
         from hpclat.runs.loop import run
 

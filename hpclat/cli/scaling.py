@@ -108,8 +108,8 @@ def _series(arguments: argparse.Namespace) -> None:
 
 def _point(arguments: argparse.Namespace) -> None:
     from halo.abort import end_together
+    from halo.first_rank import on_first_rank
     from halo.world import world
-    from hpclat.files.shared import on_first_rank
     from hpclat.runs.job import load_job
     from hpclat.studies.scaling.measuring import case_of, measure_point, prepare
 

@@ -77,9 +77,3 @@ class Bjorken:
 
 
 Geometry = Static | Bjorken
-
-
-def require_static(geometry: Geometry, what: str) -> None:
-    """Refuse the expanding box on behalf of `what`, such as 'observable "spectrum"'."""
-    if not isinstance(geometry, Static):
-        raise InputError(f'{what} assumes a static box. Remove it, or set geometry = "static"')

@@ -13,11 +13,10 @@ import numpy as np
 from hpclat.errors import InputError
 from hpclat.fields.field import Field
 from hpclat.fields.geometry import ORIGIN, Bjorken, Geometry
+from hpclat.kernels import ETA
 
 if TYPE_CHECKING:
     from hpclat.fields.state import State
-
-ETA = 2
 
 
 def refusal(geometry: Geometry, eta_reach: float, time: float, dt: float, steps: int = 1) -> str | None:

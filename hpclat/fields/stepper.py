@@ -20,7 +20,7 @@ POLL_ROWS = 1024
 
 
 @dataclass
-class Clock:
+class Stopwatch:
     """Seconds spent so far. Packing includes the copies between lanes, and waiting those that MPI makes."""
 
     kernels: float = 0.0
@@ -34,7 +34,7 @@ class Stepper:
     def __init__(self, U: Field, a: Field) -> None:
         self.lattice = lattice = U.lattice
         self.U, self.a = U, a
-        self.clock = Clock()
+        self.clock = Stopwatch()
         plan, modes = lattice.plan(FACES_AND_SKEW_EDGES), len(a.array)
         self.exchanges = [(plan.exchange(field.array), field) for field in (U, a) if field.array.size]
         algebra_shape = a.array.shape[2:]

@@ -1,4 +1,4 @@
-"""Checks of field values that come from outside."""
+"""Checks of field values that come from outside, and the mending of rounded links."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 # How far from the group rounding may have carried a link, also after a long run.
 LINK_TOLERANCE = {"double": 1e-6, "single": 1e-3}
+# In other codes' files. 32-bit rounding, which those of 64 bits often carry as well, stays below it.
+IMPORT_TOLERANCE = 1e-5
 
 
 def distance_from_group(links: NDArray[Any]) -> NDArray[Any]:
@@ -19,6 +21,17 @@ def distance_from_group(links: NDArray[Any]) -> NDArray[Any]:
         unitarity = np.abs(excess).max(axis=(0, 1)).reshape(links.shape[:-2])
         distance = np.maximum(unitarity, np.abs(np.linalg.det(links) - 1))
     return np.where(np.isnan(distance), np.inf, distance)
+
+
+def projected(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The nearest SU(N) matrices. Each Newton step squares the distance: two take 1e-5 to rounding."""
+    colours = links.shape[-1]
+    one = np.eye(colours)
+    for _ in range(2):
+        excess = links.conj().swapaxes(-1, -2) @ links - one
+        phase = np.linalg.det(links).imag[..., None, None] / colours
+        links = links - links @ (excess / 2 + 1j * phase * one)
+    return links
 
 
 def find_fault(name: str, values: NDArray[Any], real: np.dtype[Any], tolerance: float | None) -> str | None:

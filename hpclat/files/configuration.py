@@ -9,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from halo.first_rank import on_first_rank
 from hpclat.errors import InputError
 from hpclat.fields.state import State
 from hpclat.files import ildg, nersc
-from hpclat.files.checks import distance_from_group
-from hpclat.files.gauge_file import Layout, Unreadable, opened, read_block, verify_checksum
-from hpclat.files.shared import on_first_rank
+from hpclat.files.checks import IMPORT_TOLERANCE, distance_from_group, projected
+from hpclat.files.gauge_file import FileLayout, Unreadable, open_binary, read_block, verify_checksum
 from hpclat.starts.base import Background
-
-# Rounding in 32-bit arithmetic, which files of 64 bits often carry as well, stays below this.
-TOLERANCE = 1e-5
+from hpclat.starts.setting import Setting
 
 
 class ConfigurationBackground(Background):
@@ -30,6 +28,9 @@ class ConfigurationBackground(Background):
     time_slice: int = Field(default=0, ge=0)
     """The Euclidean time whose links are taken, counted from 0."""
 
+    def check(self, setting: Setting) -> None:
+        self.matching_layout(setting.shape, setting.colours)
+
     def apply(self, state: State, seed: int) -> None:
         """Collective."""
         lattice, path = state.lattice, self.path
@@ -38,13 +39,13 @@ class ConfigurationBackground(Background):
         verify_checksum(path, layout, world)
 
         x0, y0, z0 = grid.start
-        with world.together(), opened(path) as file:
+        with world.together(), open_binary(path) as file:
             for direction in range(3):
                 for x, rows in enumerate(read_block(file, layout, grid, self.time_slice, direction)):
                     links = _in_group(rows, direction, (x0 + x, y0, z0, self.time_slice))
                     state.U.write(links[None], direction, planes=slice(x, x + 1))
 
-    def matching_layout(self, lattice_shape: Sequence[int], colours: int) -> Layout:
+    def matching_layout(self, lattice_shape: Sequence[int], colours: int) -> FileLayout:
         """The file's layout, if it fits such a lattice. Reads little more than the header; needs no MPI."""
         layout = read_layout(self.path)
         *shape, slices = layout.shape
@@ -66,9 +67,9 @@ class ConfigurationBackground(Background):
         return layout
 
 
-def read_layout(path: Path) -> Layout:
+def read_layout(path: Path) -> FileLayout:
     """The layout of a file of either format, told apart by its first bytes, with the byte order settled."""
-    with opened(path) as file:
+    with open_binary(path) as file:
         start = file.read(64)
         if start.startswith(ildg.MAGIC):
             layout = ildg.read_layout(file)
@@ -82,11 +83,11 @@ def read_layout(path: Path) -> Layout:
         return layout if layout.byte_order else _with_byte_order(file, layout)
 
 
-def _with_byte_order(file: BinaryIO, layout: Layout) -> Layout:
+def _with_byte_order(file: BinaryIO, layout: FileLayout) -> FileLayout:
     """Choose the order in which more rows of the first links have unit length."""
     sample = layout.read(file, 0, min(layout.sites, 64))
 
-    def unit_rows(candidate: Layout) -> int:
+    def unit_rows(candidate: FileLayout) -> int:
         with np.errstate(all="ignore"):
             return int(np.sum(np.abs(np.linalg.norm(candidate.decode(sample), axis=-1) - 1) < 0.01))
 
@@ -97,12 +98,12 @@ def _in_group(rows: NDArray[Any], direction: int, corner: tuple[int, ...]) -> ND
     """SU(N) matrices from the stored rows of a (y, z) plane of links, whose first site is `corner`."""
     links = _completed(rows)
     distance = distance_from_group(links)
-    if distance.max() > TOLERANCE:
+    if distance.max() > IMPORT_TOLERANCE:
         y, z = np.unravel_index(distance.argmax(), distance.shape)
         site = np.add(corner, (0, int(y), int(z), 0)).tolist()
         raise Unreadable(
             f"has links outside SU({links.shape[-1]}): the one along {'xyz'[direction]} at [x, y, z, t] = "
-            f"{site} is off by {distance.max():.1e}, and rounding explains {TOLERANCE:.0e} at most. "
+            f"{site} is off by {distance.max():.1e}, and rounding explains {IMPORT_TOLERANCE:.0e} at most. "
             "Check the header's byte order, or write the file again with unitary links"
         )
     return projected(links)
@@ -118,15 +119,4 @@ def _completed(rows: NDArray[Any]) -> NDArray[np.complex128]:
             for column in range(colours):
                 minor = np.linalg.det(np.delete(links[..., :-1, :], column, axis=-1))
                 links[..., -1, column] = (-1) ** (colours - 1 + column) * minor.conj()
-    return links
-
-
-def projected(links: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """The nearest SU(N) matrices. Each Newton step squares the distance: two take TOLERANCE to rounding."""
-    colours = links.shape[-1]
-    one = np.eye(colours)
-    for _ in range(2):
-        excess = links.conj().swapaxes(-1, -2) @ links - one
-        phase = np.linalg.det(links).imag[..., None, None] / colours
-        links = links - links @ (excess / 2 + 1j * phase * one)
     return links

@@ -22,7 +22,7 @@ class Unreadable(Exception):
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
+def open_binary(path: Path) -> Iterator[BinaryIO]:
     """The open file. Trouble with it in the body becomes an `InputError` on this rank."""
     try:
         with path.open("rb") as file:
@@ -58,7 +58,7 @@ class Checksum(Protocol):
     def stated(self) -> str:
         """The value in the file, in the form that `finish` gives."""
 
-    def partial(self, sites: bytes, first_site: int, layout: "Layout") -> NDArray[np.int64]:
+    def partial(self, sites: bytes, first_site: int, layout: "FileLayout") -> NDArray[np.int64]:
         """The share of some consecutive sites. Shares add up."""
 
     def finish(self, total: NDArray[np.int64]) -> str:
@@ -66,7 +66,7 @@ class Checksum(Protocol):
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """Where and how a file holds its links.
 
     `shape` is (nx, ny, nz, nt). `rows` is `colours`, or one less when the last row is left out.
@@ -112,7 +112,7 @@ class Layout:
         return read_exactly(file, self.offset + first_site * self.site_bytes, count * self.site_bytes)
 
 
-def verify_checksum(path: Path, layout: Layout, world: World) -> None:
+def verify_checksum(path: Path, layout: FileLayout, world: World) -> None:
     """Refuse a file whose links do not give its checksum. Collective: each rank reads an equal share."""
     checksum = layout.checksum
     if checksum is None:
@@ -120,7 +120,7 @@ def verify_checksum(path: Path, layout: Layout, world: World) -> None:
     first, last = (layout.sites * rank // world.size for rank in (world.rank, world.rank + 1))
     chunk = max(1, CHUNK_BYTES // layout.site_bytes)
     total = checksum.partial(b"", 0, layout)
-    with world.together(), opened(path) as file:
+    with world.together(), open_binary(path) as file:
         for site in range(first, last, chunk):
             total += checksum.partial(layout.read(file, site, min(chunk, last - site)), site, layout)
     found = checksum.finish(world.sum(total))
@@ -131,7 +131,9 @@ def verify_checksum(path: Path, layout: Layout, world: World) -> None:
         )
 
 
-def read_block(file: BinaryIO, layout: Layout, grid: Grid, time_slice: int, direction: int) -> NDArray[Any]:
+def read_block(
+    file: BinaryIO, layout: FileLayout, grid: Grid, time_slice: int, direction: int
+) -> NDArray[Any]:
     """The stored rows of this rank's links along one direction: (lx, ly, lz, rows, colours)."""
     block = np.empty((*grid.local_shape, layout.rows, layout.colours), f"c{layout.bits // 4}")
     (nx, ny, nz), (x0, y0, z0) = grid.shape, grid.start

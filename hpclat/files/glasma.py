@@ -1,24 +1,23 @@
 """Starts of the glasma that read a file: the Wilson lines of two nuclei, or a state on one eta site."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
 import h5py
 
+from halo.first_rank import on_first_rank
 from hpclat.errors import InputError
 from hpclat.fields.field import Field
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
-from hpclat.files.checks import distance_from_group
-from hpclat.files.configuration import TOLERANCE, projected
+from hpclat.files.checks import IMPORT_TOLERANCE, distance_from_group, projected
 from hpclat.files.hdf5 import reading
-from hpclat.files.header import Header, read_header
-from hpclat.files.shared import on_first_rank
+from hpclat.files.header import read_header
 from hpclat.files.starts import FileBackground
 from hpclat.starts.base import Background
-from hpclat.starts.boost_invariant import extend, plane_of, require_expansion
+from hpclat.starts.boost_invariant import extend, plane_of
 from hpclat.starts.glasma import Collision
+from hpclat.starts.setting import Setting
 
 NUCLEI = ("V_A", "V_B")
 
@@ -30,9 +29,9 @@ class WilsonLinesBackground(Collision):
     path: Path
     """An HDF5 file with the complex datasets V_A and V_B, each (nx, ny, N, N) or (nx, ny, 1, N, N)."""
 
-    def check_file(self, shape: Sequence[int], colours: int) -> None:
-        """Refuse a file that does not fit such a lattice, without reading its matrices. Not collective."""
-        wanted = (*shape[:2], colours, colours)
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        wanted = (*setting.shape[:2], setting.colours, setting.colours)
         with reading(self.path) as file:
             for name in NUCLEI:
                 lines = file.get(name)
@@ -45,7 +44,6 @@ class WilsonLinesBackground(Collision):
                     )
 
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
-        on_first_rank(plane.world, lambda: self.check_file(plane.shape, plane.colours))
         first, second = (self._read(plane, name) for name in NUCLEI)
         return first, second
 
@@ -55,10 +53,10 @@ class WilsonLinesBackground(Collision):
             with reading(self.path) as file:
                 lines = file[name][plane.grid.block[:2]].astype(complex).reshape(V.shape)
             distance = distance_from_group(lines)
-            if distance.max() > TOLERANCE:
+            if distance.max() > IMPORT_TOLERANCE:
                 raise InputError(
                     f"{self.path}: {name} holds matrices outside SU({plane.colours}), by "
-                    f"{distance.max():.1e}. Rounding explains {TOLERANCE:.0e} at most: project them"
+                    f"{distance.max():.1e}. Rounding explains {IMPORT_TOLERANCE:.0e} at most: project them"
                 )
 
         V.write(projected(lines))
@@ -72,9 +70,9 @@ class ExtendedBackground(Background):
     path: Path
     """The state file. It must have one eta site, and the job's transverse sides, group and a_eta."""
 
-    def matching_header(self, shape: Sequence[int], colours: int, a_eta: float | None) -> Header:
-        """The file's header, if it can be extended to such a lattice. Not collective."""
-        header = read_header(self.path)
+    def check(self, setting: Setting) -> None:
+        setting.require_expansion(f'the background "{self.kind}"')
+        header, shape = read_header(self.path), setting.shape
         if header.shape[2] != 1:
             raise InputError(
                 f"{self.path} has {header.shape[2]} eta sites, and only one can be extended. "
@@ -85,14 +83,11 @@ class ExtendedBackground(Background):
                 f"{self.path} has the transverse sides {list(header.shape[:2])}, not {list(shape[:2])}. "
                 f"Set lattice.shape = {[*header.shape[:2], shape[2]]}, or give another file"
             )
-        header.require(self.path, header.shape, colours, a_eta)
-        return header
+        header.require(self.path, header.shape, setting.colours, setting.a_eta)
 
     def apply(self, state: State, seed: int) -> None:
-        lattice, geometry = state.lattice, require_expansion(state.geometry, f'the background "{self.kind}"')
-        on_first_rank(
-            lattice.world, lambda: self.matching_header(lattice.shape, lattice.colours, geometry.a_eta)
-        )
+        lattice = state.lattice
+        on_first_rank(lattice.world, lambda: self.check(Setting.of(state)))
         plane = plane_of(state)
         # The body is collective among the plane's ranks only, and the file may fail only some planes.
         with lattice.world.together():

@@ -60,6 +60,7 @@ class Header:
         }
         if self.geometry is not None:
             pairs["evolution.geometry"] = (self.geometry, "static" if a_eta is None else "bjorken")
+        if self.a_eta is not None:
             pairs["evolution.a_eta"] = (self.a_eta, a_eta)
         for key, (found, wanted) in pairs.items():
             if found != wanted:
@@ -141,7 +142,7 @@ def read_header(path: Path) -> Header:
             time_residual=_number(file, path, "time_residual", 0.0),
             step=int(_number(file, path, "step", 0)),
             geometry=attribute(file, "geometry"),
-            a_eta=attribute(file, "a_eta"),
+            a_eta=_number(file, path, "a_eta") if "a_eta" in file.attrs else None,
             scheme=attribute(file, "scheme", "conserving"),
             seed=attribute(file, "seed"),
             memory=_read_memory(file, path),
@@ -151,6 +152,8 @@ def read_header(path: Path) -> Header:
         )
         if header.scheme not in ("conserving", "naive"):
             raise damaged(path, f"scheme = {header.scheme!r}")
+        if not isinstance(header.seed, int | None):
+            raise InputError(f"{path}: the attribute `seed` must be a whole number, and is {header.seed}")
         for name, shape in header.shapes().items():
             if file[name].shape != shape:
                 raise InputError(f"{path}: {name} must have the shape {shape}, and has {file[name].shape}")

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.files.gauge_file import Layout, Unreadable, header_number, read_exactly
+from hpclat.files.gauge_file import FileLayout, Unreadable, header_number, read_exactly
 
 MAGIC = bytes.fromhex("456789ab")
 # The magic number, the version and flags, the length of the content, and the record's type.
@@ -26,7 +26,7 @@ class ScidacChecksum:
 
     stated: str
 
-    def partial(self, sites: bytes, first_site: int, layout: Layout) -> NDArray[np.int64]:
+    def partial(self, sites: bytes, first_site: int, layout: FileLayout) -> NDArray[np.int64]:
         each = np.frombuffer(sites, f"V{layout.site_bytes}").tolist()
         crc = np.fromiter(map(zlib.crc32, each), np.int64, len(each))
         turns = (first_site + np.arange(len(each))) % np.array([[29], [31]])
@@ -83,7 +83,7 @@ def _checksum(file: BinaryIO, following: list[Record]) -> ScidacChecksum | None:
     return None
 
 
-def read_layout(file: BinaryIO) -> Layout:
+def read_layout(file: BinaryIO) -> FileLayout:
     """Walk through the records of `file`."""
     records = list(_records(file))
     kinds = [record.kind for record in records]
@@ -100,7 +100,7 @@ def read_layout(file: BinaryIO) -> Layout:
             "can be read"
         )
     colours, links = int(field[1]), kinds.index("ildg-binary-data")
-    return Layout(
+    return FileLayout(
         shape=tuple(header_number(entries, key) for key in ("lx", "ly", "lz", "lt")),
         colours=colours,
         rows=header_number(entries, "rows") if "rows" in entries else colours,

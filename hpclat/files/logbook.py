@@ -64,6 +64,14 @@ class Logbook:
         """The number of rows in each table."""
         return {name: self._published[name] + len(self._fresh[name]) for name in sorted(self.tables)}
 
+    def last_steps(self) -> dict[str, int]:
+        """The step of the last row in each table that has one."""
+        published = {
+            name: self.tables[name].columns["step"][n - 1] for name, n in self._published.items() if n
+        }
+        fresh = {name: rows[-1]["step"] for name, rows in self._fresh.items() if rows}
+        return {name: int(step) for name, step in (published | fresh).items()}
+
     def recover(self, rows: Mapping[str, int], step: int) -> None:
         """Take from the disk the first `rows` of each table, as far as `step`. This writes nothing."""
         self._reopen()

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.files.gauge_file import Layout, Unreadable, header_number
+from hpclat.files.gauge_file import FileLayout, Unreadable, header_number
 
 MAGIC = b"BEGIN_HEADER"
 LONGEST_HEADER = 1 << 16
@@ -22,14 +22,14 @@ class WordSum:
 
     stated: str
 
-    def partial(self, sites: bytes, first_site: int, layout: Layout) -> NDArray[np.int64]:
+    def partial(self, sites: bytes, first_site: int, layout: FileLayout) -> NDArray[np.int64]:
         return np.array([np.frombuffer(sites, f"{layout.byte_order}u4").sum(dtype=np.uint32)], np.int64)
 
     def finish(self, total: NDArray[np.int64]) -> str:
         return f"{int(total[0]) % 2**32:08x}"
 
 
-def read_layout(file: BinaryIO) -> Layout:
+def read_layout(file: BinaryIO) -> FileLayout:
     """Parse the header at the start of `file`."""
     file.seek(0)
     text = file.read(LONGEST_HEADER)
@@ -53,7 +53,7 @@ def read_layout(file: BinaryIO) -> Layout:
             "IEEE32LITTLE or IEEE64LITTLE"
         )
     colours = int(datatype[1])
-    return Layout(
+    return FileLayout(
         shape=tuple(header_number(entries, f"DIMENSION_{axis}") for axis in (1, 2, 3, 4)),
         colours=colours,
         rows=colours if datatype[2] else colours - 1,

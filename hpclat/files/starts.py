@@ -8,6 +8,13 @@ from hpclat.fields.state import State
 from hpclat.files.header import Header, read_header
 from hpclat.files.state import matching_header, read_fields
 from hpclat.starts.base import Background, Fluctuations
+from hpclat.starts.setting import Setting
+
+
+def _fitting_header(path: Path, setting: Setting) -> Header:
+    header = read_header(path)
+    header.require(path, setting.shape, setting.colours, setting.a_eta)
+    return header
 
 
 class FileBackground(Background):
@@ -16,6 +23,9 @@ class FileBackground(Background):
     kind: Literal["file"] = "file"
     path: Path
     """The state file. Its shape and group must be the job's; its precision may differ."""
+
+    def check(self, setting: Setting) -> None:
+        _fitting_header(self.path, setting)
 
     def apply(self, state: State, seed: int) -> None:
         header = matching_header(state, self.path)
@@ -33,11 +43,14 @@ class FileFluctuations(Fluctuations):
 
     @property
     def count(self) -> int:
-        # A run that resumes no longer needs the file, and one that starts is refused when it reads it.
+        # A run that resumes no longer needs the file, and one that starts is refused by `check`.
         try:
             return read_header(self.path).modes
         except InputError:
             return 0
+
+    def check(self, setting: Setting) -> None:
+        self.require_modes(_fitting_header(self.path, setting))
 
     def require_modes(self, header: Header) -> None:
         if not header.modes:

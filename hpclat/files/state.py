@@ -8,13 +8,13 @@ from typing import Any, cast
 import h5py
 import numpy as np
 
+from halo.first_rank import on_first_rank
 from halo.io import Array, Index, Stream
 from hpclat.errors import InputError, RunError
 from hpclat.fields.state import State
 from hpclat.files import hdf5
-from hpclat.files.checks import LINK_TOLERANCE, find_fault
+from hpclat.files.checks import LINK_TOLERANCE, find_fault, projected
 from hpclat.files.header import Header, Precision, read_header, require_checksum
-from hpclat.files.shared import on_first_rank
 
 
 def rapidity_spacing(state: State) -> float | None:
@@ -115,8 +115,10 @@ def _read_field(state: State, name: str, path: Path, tolerance: float | None) ->
     def store(index: Index, planes: slice, values: Array) -> None:
         if fault := find_fault(name, values, state.lattice.real, tolerance):
             faults.append(fault)
-        else:
-            field.write(values.astype(_dtype(state, name), copy=False), *index[::-1], planes=planes)
+            return
+        if values.dtype.kind == "c" and values.itemsize < _dtype(state, name).itemsize:
+            values = projected(values.astype(complex))  # Or the links would stay those of single precision.
+        field.write(values.astype(_dtype(state, name), copy=False), *index[::-1], planes=planes)
 
     with ExitStack() as stack:
         with world.together(), hdf5.interpreting(path):

@@ -11,5 +11,7 @@ Links = FieldView[Matrix]
 Adjoint = FieldView[Algebra]
 
 AXES = range(3)
+ETA = 2
+"""The axis of the rapidity, in an expanding box."""
 CYCLIC = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
 """The triples (k, i, j) in which k is normal to the plane (i, j)."""

@@ -7,14 +7,13 @@ does so for SU(2) and wherever A and B commute. Elsewhere it starts an iteration
 from hpclat.algebra import Algebra, Matrix
 from hpclat.algebra.dense import Dense, to_complex, to_reals
 from hpclat.algebra.numbers import Complex
-from hpclat.kernels import Adjoint, Links
+from hpclat.kernels import ETA, Adjoint, Links
 from hpclat.kernels.links import squared_distance_from_group
 from hpclat.simd.lanes import Real, select
 from hpclat.simd.values import routine
 from hpclat.simd.views import Site, SumView
 
 TRANSVERSE = (0, 1)
-ETA = 2
 
 TOLERANCE = 1e-28
 """The squared residual, for each colour component, at which a link is matched in double precision."""

@@ -1,32 +1,24 @@
 """What an observable has to provide."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 from pydantic import PositiveInt
 
 from hpclat.fields.state import State
-from hpclat.options import Options
 from hpclat.quantity import Quantity
-from hpclat.starts.base import Fluctuations, Operation
+from hpclat.starts.base import Part
 
 Measurement = dict[str, Any]
 """Numbers or arrays by name, the same on all ranks."""
 
 
-class Observable(Options):
+class Observable(Part):
     """Something measured at intervals. Measuring never changes the state."""
 
     every: PositiveInt | None = None
     """Measure after each so many steps. The default is `output.measure_every`."""
-
-    def check_job(self, fluctuations: Fluctuations | None, operations: Sequence[Operation]) -> None:
-        """Raise `ValueError` if a job with these could never give a result."""
-
-    def check(self, state: State) -> None:
-        """Raise `InputError` if this cannot be measured on such a state."""
 
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
         """Constant arrays that label the results, such as momenta."""

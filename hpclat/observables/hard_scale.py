@@ -6,13 +6,13 @@ from typing import Literal
 from pydantic import PositiveFloat
 
 from hpclat.fields.arguments import Sums
-from hpclat.fields.geometry import require_static
 from hpclat.fields.state import State
 from hpclat.kernels import AXES, CYCLIC, Adjoint, Links, energy
 from hpclat.kernels.plaquette import field_strength
 from hpclat.observables.base import Measurement, Observable
 from hpclat.quantity import Quantity
 from hpclat.simd.views import Site, SumView
+from hpclat.starts.setting import Setting
 
 
 def _magnetic_field(x: Site, U: Links, E: Adjoint, B: Adjoint, total: SumView) -> None:
@@ -35,8 +35,8 @@ class HardScale(Observable):
     fit_from: PositiveFloat | None = None
     """The time from which its power law is fitted. The default is a tenth of the last time."""
 
-    def check(self, state: State) -> None:
-        require_static(state.geometry, f'observable "{self.kind}"')
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the observable "{self.kind}"')
 
     def quantities(self, state: State) -> dict[str, Quantity]:
         return {"hard_scale": Quantity(r"hard scale $\Lambda$", "1/a")}

@@ -11,6 +11,7 @@ from hpclat.kernels import AXES, Adjoint
 from hpclat.observables.base import Measurement, Observable
 from hpclat.quantity import Quantity
 from hpclat.simd.views import Site, SumView, each_mode
+from hpclat.starts.setting import Setting
 
 
 def _products(x: Site, E: Adjoint, a1: Adjoint, e1: Adjoint, a: Adjoint, e: Adjoint, sums: SumView) -> None:
@@ -25,8 +26,8 @@ class InnerProduct(Observable):
 
     kind: Literal["inner_product"] = "inner_product"
 
-    def check(self, state: State) -> None:
-        if state.modes == 1:  # With none, they may yet be switched on.
+    def check(self, setting: Setting) -> None:
+        if setting.modes < 2:
             raise InputError('the observable "inner_product" needs two fluctuations. Set modes = 2 or more')
 
     def quantities(self, state: State) -> dict[str, Quantity]:

@@ -8,12 +8,12 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from halo.sums import exact_sum, labelled_sums
 from hpclat.errors import InputError, warn
-from hpclat.fields.geometry import require_static
 from hpclat.fields.momenta import Momenta, Reals, overlaps
 from hpclat.fields.state import State
 from hpclat.observables.base import Measurement, Observable
 from hpclat.quantity import Quantity
 from hpclat.solvers.coulomb import MAX_ITERATIONS, in_coulomb_gauge
+from hpclat.starts.setting import Setting
 
 LARGEST_MOMENTUM = 12**0.5
 BINS_AT_ONCE = 1024
@@ -85,10 +85,12 @@ class Occupation(Observable):
     fit_from: PositiveFloat | None = None
     """The time from which the scaling exponents are fitted. The default is a tenth of the last time."""
 
-    def check(self, state: State) -> None:
-        require_static(state.geometry, f'observable "{self.kind}"')
-        if state.lattice.grid.volume == 1:
-            raise InputError(f'observable "{self.kind}" finds no momentum on one site. Take a larger lattice')
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the observable "{self.kind}"')
+        if max(setting.shape) == 1:
+            raise InputError(
+                f'the observable "{self.kind}" finds no momentum on one site. Take a larger lattice'
+            )
 
     def _bins(self, momenta: Momenta) -> dict[str, Bins]:
         x, y, z = momenta.components

@@ -1,7 +1,6 @@
 """The spectral function in time, from the fluctuations that a kick has started."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -9,17 +8,17 @@ from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
 from hpclat.errors import InputError
-from hpclat.fields.geometry import require_static
 from hpclat.fields.modes import log_scale
 from hpclat.fields.momenta import overlaps
 from hpclat.fields.state import State
 from hpclat.observables.base import Measurement, Observable
+from hpclat.options import kind_name
 from hpclat.quantity import Quantity
-from hpclat.starts.base import Fluctuations, Operation
-from hpclat.starts.kick import Kick
+from hpclat.starts.kick import POLARISATIONS, Kick
+from hpclat.starts.setting import Setting
 from hpclat.starts.source import Recipe, source_of
 
-POLARISATIONS = ("transverse", "longitudinal")
+SPOILERS = {"lyapunov": "mixes", "random_gauge": "rotates", "coulomb_gauge": "rotates", "seed": "projects"}
 NEEDS_KICK = 'observable "response" follows a kick. Set fluctuations.kind = "kick"'
 
 
@@ -30,18 +29,16 @@ class Response(Observable):
     fit_until: PositiveFloat | None = None
     """The analysis uses the rows up to this time after the kick. Later, chaos buries the signal in noise."""
 
-    def check_job(self, fluctuations: Fluctuations | None, operations: Sequence[Operation]) -> None:
-        """Raise `ValueError` if a job could never give a response."""
-        if not isinstance(fluctuations, Kick):
-            raise ValueError(NEEDS_KICK)
-        if any(getattr(operation, "kind", None) == "lyapunov" for operation in operations):
-            raise ValueError(
-                'operation "lyapunov" mixes the modes that "response" follows. Remove one of them'
-            )
-
-    def check(self, state: State) -> None:
-        require_static(state.geometry, f'observable "{self.kind}"')
-        self._recipe(state)
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the observable "{self.kind}"')
+        if not setting.modes or not isinstance(setting.fluctuations, Kick | None):
+            raise InputError(NEEDS_KICK)
+        for kind in map(kind_name, setting.operations):
+            if kind in SPOILERS:
+                raise InputError(
+                    f'the operation "{kind}" {SPOILERS[kind]} the modes that "response" follows. '
+                    "Remove one of them"
+                )
 
     def _recipe(self, state: State) -> Recipe | None:
         """None until the fluctuations are switched on."""
@@ -73,7 +70,7 @@ class Response(Observable):
         if (recipe := self._recipe(state)) is None:
             return {"delay": math.nan}
         now, source = state.equal_time(), source_of(state, recipe)
-        factors = [math.exp(each) / math.sqrt(now.lattice.grid.volume) for each in log_scale(state)]
+        factors = [np.exp(each) / math.sqrt(now.lattice.grid.volume) for each in log_scale(state)]
         rows: dict[str, list[NDArray[Any]]] = {}
         for mode, j in enumerate(source.modes):
             for name, field in (("rho", now.a), ("rho_dot", now.e)):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpclat.fields.arguments import Sums
+from hpclat.fields.modes import overlap
 from hpclat.fields.state import State
 from hpclat.kernels import AXES, Adjoint, Links, energy, gauss
 from hpclat.kernels.links import squared_distance_from_group
@@ -53,11 +54,16 @@ def measure(state: State) -> Measurement:
     alpha, beta = now.geometry.alpha(now.time), now.geometry.beta(now.time)
     sums, background, fluctuations = _summed(now, alpha, beta)
     electric, magnetic, distance = (sums.totals / volume).tolist()
+    rounding = np.finfo(now.lattice.real).eps
     # The metric is 0/0 but for rounding in a constant magnetic field, and in the glasma at tau = 0,
     # where H vanishes and E_eta gives the scale.
     size = (sums if any(alpha) else _summed(now, (0.0, 0.0, 1.0), beta)[0]).totals[:2].sum()
-    if background.totals[1] <= np.finfo(now.lattice.real).eps * size:
+    if background.totals[1] <= rounding * size:
         background.totals[:] = 0
+    # So is that of a wave along an axis on the vacuum. Only a large metric is worth the extra pass.
+    for mode, (violation, terms) in enumerate(fluctuations.totals.tolist()):
+        if violation > rounding * terms and terms <= rounding * volume * overlap(now, mode, mode):
+            fluctuations.totals[mode] = 0
     return {
         "energy/electric": electric,
         "energy/magnetic": magnetic,

@@ -131,6 +131,8 @@ def gather(paths: Sequence[Path], ignore: Iterable[str] = ()) -> Ensemble:
     job = {key: value for key, value in runs[paths[0]].job.items() if key != "seed"}
     ensemble = Ensemble(job, [run.job["seed"] for run in runs.values()])
     ensemble.notes += [f"{path} has not finished" for path, run in runs.items() if run.status != "finished"]
+    if any(run.job.get("units") != job.get("units") for run in runs.values()):
+        ensemble.notes.append(f"the runs differ in [units], and the average takes those of {paths[0]}")
     for name in dict.fromkeys(name for run in runs.values() for name in run.tables):
         title = name or "the standard table"
         tables = {path: run.tables[name] for path, run in runs.items() if name in run.tables}

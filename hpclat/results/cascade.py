@@ -35,7 +35,7 @@ class _PlainNumbers(LogFormatter):
 def _draw_power_law(found: Sequence[tuple[Run, Group]], name: str, axes: Axes) -> None:
     exponent, written = EXPECTED[name]
     for index, (run, group) in enumerate(found):
-        rows, fit = (group.time > 0) & (group[name] > 0), power_law(run, group, name)
+        rows, fit = (group.time > 0) & (group[name] > 0), power_law(group, name)
         error = group.errors[name][rows] if name in group.errors else None
         label = literal(run.name) + (f": exponent {with_error(*fit, 3)}".replace("+-", "±") if fit else "")
         curve(axes, group.time[rows], group[name][rows], error, index, label=label)
@@ -130,7 +130,7 @@ def _draw_occupation(runs: Sequence[Run]) -> Figure | None:
 
 
 def _describe_power_law(name: str, run: Run, group: Group) -> Iterator[str]:
-    if fit := power_law(run, group, name):
+    if fit := power_law(group, name):
         time, (exponent, written) = group.time[fitted_rows(group, name)], EXPECTED[name]
         yield (
             f"exponent of {name} for t = {time[0]:g} to {time[-1]:g}: {with_error(*fit)}"
@@ -142,7 +142,7 @@ def _describe_occupation(run: Run, group: Group) -> Iterator[str]:
     if failed := int(np.count_nonzero(group["converged"] < 1)):
         yield f"WARNING: the gauge fixing did not converge in {failed} rows; raise max_iterations"
     yield from _describe_power_law("mass", run, group)
-    if fit := collapse(run, group):
+    if fit := collapse(group):
         yield f"best collapse of f: alpha = {with_error(*fit['alpha'])}, beta = {with_error(*fit['beta'])}"
         unscaled, expected, fitted = (fit[name][0] for name in ("unscaled", "expected", "fitted"))
         yield f"spread of ln f: {unscaled:.3f} unscaled, {expected:.3f} for (-4/7, -1/7), {fitted:.3f} fitted"

@@ -1,13 +1,14 @@
 """Growth rates of the fluctuations, fitted to the logarithm of their amplitude."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import linregress, sem
 
+from hpclat.results.jackknife import jackknife
 from hpclat.results.run import Group
 
 BLOCKS = 6
@@ -50,28 +51,32 @@ def fit_line(x: ArrayLike, y: ArrayLike) -> Fit:
     return Fit(float(line.slope), error, float(line.intercept), float(points[0, 0]), float(points[0, -1]))
 
 
-def log_amplitude(group: Group) -> NDArray[np.float64]:
-    """As (rows, modes), with any rescaling undone: ln sqrt(electric + magnetic) for the observable "modes",
-    and the sum of the logarithms for the operation "lyapunov". NaN where a mode is off or vanishes.
+def log_amplitudes(group: Group) -> NDArray[np.float64]:
+    """As (members, rows, modes), with any rescaling undone: ln sqrt(electric + magnetic) for the observable
+    "modes", and the sum of the logarithms for the operation "lyapunov". NaN where a mode is off or vanishes.
 
     In the expanding box the norms are taken per unit of rapidity, that is times tau. Those of a free wave
     then tend to a constant, so that dilution does not count as a negative rate.
     """
     if group.kind == "lyapunov":
-        return group["log_scale"]
-    norm = (group["electric"] + group["magnetic"]) * (group.time[:, None] if group.expands else 1)
-    return np.log(np.where(norm > 0, norm, np.nan)) / 2 + group["log_scale"]
+        return group.members("log_scale")
+    norm = group.members("electric") + group.members("magnetic")
+    if group.expands:
+        norm = norm * group.time[:, None]
+    return np.log(np.where(norm > 0, norm, np.nan)) / 2 + group.members("log_scale")
 
 
 def growth_rates(
     group: Group, abscissa: ArrayLike | None = None, start: float | None = None, end: float | None = None
 ) -> list[Fit]:
-    """For each mode, the slope of `log_amplitude` against time, or against an `abscissa` for each row.
+    """For each mode, the slope of `log_amplitudes` against time, or against an `abscissa` for each row.
 
     The times `start` and `end` default to the group's `fit_from` and `fit_until`, and these to the later half
-    of the rows in which the fluctuations are on. The squared norms grow at twice the rate.
+    of the rows in which the fluctuations are on. The squared norms grow at twice the rate. In an ensemble the
+    logarithms are averaged, and the error is the jackknife's.
     """
-    logarithms, time = log_amplitude(group), group.time
+    members, time = log_amplitudes(group), group.time
+    logarithms = members.mean(axis=0)
     end = group.options.get("fit_until") if end is None else end
     start = group.options.get("fit_from") if start is None else start
     slack = 1e-9 * np.abs(time)  # A time that is a whole number of steps may be missed by rounding.
@@ -80,4 +85,10 @@ def growth_rates(
         start = (time[chosen].min() + time[chosen].max()) / 2 if chosen.any() else 0.0
     chosen &= time >= start - slack
     x = np.asarray(time if abscissa is None else abscissa)
-    return [fit_line(x[chosen], column) for column in logarithms[chosen].T]
+    fits = [fit_line(x[chosen], column) for column in logarithms[chosen].T]
+    if len(members) == 1:
+        return fits
+    errors = jackknife(members[:, chosen], lambda mean: [fit_line(x[chosen], each).slope for each in mean.T])[
+        1
+    ]
+    return [replace(fit, error=error) for fit, error in zip(fits, errors.tolist(), strict=True)]

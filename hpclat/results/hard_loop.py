@@ -37,8 +37,3 @@ def frequency(polarisation: str, momentum: float, mass: float) -> float:
     if excess(lowest) >= 0:
         return momentum
     return brentq(excess, lowest, momentum + 2 * mass, xtol=1e-15 * (momentum + mass))
-
-
-def unscreened(momentum: float, mass: float) -> float:
-    """The part of a static charge's field that Debye screening leaves. The Debye mass squared is 2 m^2."""
-    return momentum**2 / (momentum**2 + 2 * mass**2) if mass else 1.0

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from hpclat.quantity import Quantity
-from hpclat.results.growth import Fit, growth_rates, log_amplitude
+from hpclat.results.growth import Fit, growth_rates, log_amplitudes
+from hpclat.results.jackknife import jackknife
 from hpclat.results.labels import literal
 from hpclat.results.run import Group, Run, measured
 from hpclat.results.style import COLOURS, THEORY, curve, legend, panels, points, shades
@@ -73,8 +74,9 @@ def _labels(group: Group, count: int) -> tuple[NDArray[Any], Quantity]:
 def _paint_amplitudes(axes: Axes, group: Group, fits: Sequence[Fit]) -> None:
     (x, clock), (values, name) = _clock(group), _labels(group, len(fits))
     colours = shades(axes, values, name.label) if len(fits) > 1 else COLOURS[:1]
-    for column, colour, fit in zip(log_amplitude(group).T, colours, fits, strict=True):
-        curve(axes, x, column, color=colour)
+    means, errors = jackknife(log_amplitudes(group))
+    for mean, error, colour, fit in zip(means.T, errors.T, colours, fits, strict=True):
+        curve(axes, x, mean, error, color=colour)
         ends = np.array([fit.start, fit.end])
         axes.plot(ends, fit.intercept + fit.slope * ends, color="black", linestyle=":", linewidth=0.8)
     label_axes(axes, clock, Quantity("ln amplitude, with the fits"))
@@ -88,7 +90,7 @@ def _paint_nielsen_olesen(axes: Axes, b: float, largest: float) -> None:
 def _draw(runs: Sequence[Run], kind: str, rate: Quantity) -> Figure | None:
     """A panel of amplitudes for each run, and one of rates for those that can share axes."""
     found = [(run, group, _fits(group)) for run, group in measured(runs, kind)]
-    found = [each for each in found if np.isfinite(log_amplitude(each[1])).any()]
+    found = [each for each in found if np.isfinite(log_amplitudes(each[1])).any()]
     if not found:
         return None
     shared = list(dict.fromkeys((_labels(group, len(fits))[1], _clock(group)[1]) for _, group, fits in found))

@@ -6,10 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hpclat.files import hdf5
-from hpclat.files.measurements import ENSEMBLE
-from hpclat.results.run import Group, Run
-
 
 def jackknife(
     samples: NDArray[Any], estimate: Callable[[NDArray[Any]], ArrayLike] = np.asarray
@@ -21,14 +17,6 @@ def jackknife(
         return value, np.full(value.shape, np.nan)
     others = np.array([estimate(mean + (mean - sample) / (count - 1)) for sample in samples])
     return value, np.sqrt((count - 1) * np.var(others, axis=0))
-
-
-def members(run: Run, group: Group, name: str) -> NDArray[Any]:
-    """An observable's dataset as (members, rows, ...), in lattice units. A single run is its only member."""
-    if not run.members:
-        return group[name][None]
-    with hdf5.reading(run.path) as file:
-        return file[f"{ENSEMBLE}/observables/{group.name}/{name}"][...]
 
 
 def with_error(value: float, error: float, digits: int = 4) -> str:

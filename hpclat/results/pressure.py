@@ -1,12 +1,15 @@
 """The figure and numbers of the field components and the pressures."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from hpclat.quantity import Quantity
 from hpclat.results.display import for_display
+from hpclat.results.jackknife import jackknife, with_error
 from hpclat.results.labels import literal
 from hpclat.results.run import Group, Run, measured
 from hpclat.results.style import THEORY, curve, legend, panels
@@ -16,11 +19,17 @@ from hpclat.results.view import Plot, Summary
 PRESSURES = {"P_T": "transverse_pressure", "P_L": "longitudinal_pressure"}
 
 
+def _over_energy(group: Group, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A pressure over the energy density, and its error in an ensemble."""
+    both = np.stack([group.members(name), group.members("energy_density")], axis=1)
+    return jackknife(both, lambda mean: mean[0] / np.where(mean[1] > 0, mean[1], np.nan))
+
+
 def draw(runs: Sequence[Run]) -> Figure | None:
     found = measured(for_display(runs), "pressure")
     figure, all_axes = panels(2 * len(found))
     for (run, group), parts, ratios in zip(found, all_axes[::2], all_axes[1::2], strict=True):
-        energy, time = group["energy_density"], group.quantity("time")
+        time = group.quantity("time")
         for index, (symbol, name) in enumerate({"E": "electric", "B": "magnetic"}.items()):
             x, y, z = group[name].T
             curve(parts, group.time, x + y, index=2 * index, label=f"${symbol}_T$")
@@ -32,7 +41,7 @@ def draw(runs: Sequence[Run]) -> Figure | None:
         legend(parts, ncols=2)
 
         for index, (symbol, name) in enumerate(PRESSURES.items()):
-            curve(ratios, group.time, group[name] / energy, index=index, label=f"${symbol}$")
+            curve(ratios, group.time, *_over_energy(group, name), index=index, label=f"${symbol}$")
         ratios.axhline(1 / 3, label="isotropic", **THEORY)
         label_axes(ratios, time, Quantity("pressure over energy density"))
         legend(ratios)
@@ -40,10 +49,10 @@ def draw(runs: Sequence[Run]) -> Figure | None:
 
 
 def describe(run: Run, group: Group) -> Iterator[str]:
-    energy = np.where(group["energy_density"] > 0, group["energy_density"], np.nan)
     for symbol, name in PRESSURES.items():
-        ratio = group[name] / energy
-        yield f"{symbol} over the energy density: {ratio[0]:.4f} at first, {ratio[-1]:.4f} at last"
+        ratio, error = _over_energy(group, name)
+        first, last = (with_error(ratio[row], error[row]) for row in (0, -1))
+        yield f"{symbol} over the energy density: {first} at first, {last} at last"
     background = run.job["background"]
     if background.get("kind") == "thermal":
         colours = int("".join(filter(str.isdecimal, run.job["lattice"]["group"])))

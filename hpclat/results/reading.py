@@ -85,7 +85,10 @@ def read_run(source: str | os.PathLike[str]) -> Run:
         for place, table in contents.tables.items():
             name = place.partition("/")[2] or STANDARD
             name = place.replace("/", "_") if name in groups else name
-            groups[name] = _group(name, table, contents.job)
+            group = groups[name] = _group(name, table, contents.job)
+            if measurements.ENSEMBLE in file:
+                kept = file[f"{measurements.ENSEMBLE}/{place}"]
+                groups[name] = replace(group, ensemble={key: kept[key][...] for key in group.datasets})
         members = hdf5.attribute(file, "members")
     return Run(_parts(path)[-1], path, contents.job, contents.version, groups, contents.status, members)
 

@@ -18,7 +18,6 @@ from hpclat.results.spectral import (
     available,
     continuous_time,
     highest_frequency,
-    mass_during,
 )
 from hpclat.results.style import THEORY, curve, legend, look, panels, points
 from hpclat.results.view import Plot, Summary
@@ -64,9 +63,9 @@ def _draw_response(runs: Sequence[Run]) -> Figure | None:
     return figure
 
 
-def _peaks(run: Run, function: SpectralFunction) -> NDArray[Any]:
+def _peaks(function: SpectralFunction) -> NDArray[Any]:
     """A row for each clear peak: p, frequency without the leapfrog's shift, its error, damping, its error."""
-    dt, rows = run.job["evolution"]["dt"], []
+    dt, rows = function.dt, []
     for shell, p in enumerate(function.momentum):
         if found := function.peak(shell):
             peak, error = found
@@ -83,13 +82,13 @@ def _draw_dispersion(runs: Sequence[Run]) -> Figure | None:
     widest = 1.05 * max(function.momentum.max() for _, _, function in found) or 1.0
     line = np.linspace(0, widest, 200)
     dispersion.plot(line, line, color="0.45", linewidth=0.8, linestyle=":", label=r"$\omega = p$")
-    for index, (run, group, function) in enumerate(found):
+    for index, (run, _, function) in enumerate(found):
         label = function.polarisation + (f", {literal(run.name)}" if len(runs) > 1 else "")
-        p, omega, omega_error, gamma, gamma_error = _peaks(run, function).T
+        p, omega, omega_error, gamma, gamma_error = _peaks(function).T
         points(dispersion, p, omega, omega_error, index, label=label)
         points(gap, p, omega**2 - p**2, 2 * omega * omega_error, index)
         points(damping, p, gamma, gamma_error, index)
-        if mass := mass_during(run, group, function):
+        if mass := function.mass:
             theory = np.array([hard_loop.frequency(function.polarisation, each, mass) for each in line])
             thin = THEORY | look(index)
             dispersion.plot(line, theory, **thin, label=f"hard loops, $m$ = {mass:.3f}")
@@ -108,13 +107,13 @@ def _describe(run: Run, group: Group) -> Iterator[str]:
     if not (functions := available(run, group)):
         yield f"no fit yet: it needs {FEWEST_ROWS} rows after the kick"
     for function in functions:
-        mass, peaks = mass_during(run, group, function), {row[0]: row[1:] for row in _peaks(run, function)}
+        mass, peaks = function.mass, {row[0]: row[1:] for row in _peaks(function)}
         heading = f"{function.polarisation}, fitted up to {function.delay[-1]:g} after the kick"
         yield heading + "; omega is (2/dt) sin(frequency dt/2)" + (f"; m = {mass:.4f}" if mass else "")
-        for p in function.momentum:
+        for shell, p in enumerate(function.momentum):
             if p in peaks:
                 text = f"omega = {with_error(*peaks[p][:2])}  gamma = {with_error(*peaks[p][2:])}"
-            elif p >= highest_frequency(function.delay):
+            elif not function.resolves(shell):
                 text = "the rows are too far apart for this momentum; lower `every`"
             else:
                 text = "no clear peak"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpclat.quantity import Quantity
-from hpclat.runs.physics import flatten
+from hpclat.runs.physics import FIT_WINDOW, flatten
 
 STANDARD = "standard"
 """The name and the kind of the group that every run has."""
@@ -34,6 +34,8 @@ class Group:
         Constant arrays, such as momenta.
     errors
         The statistical errors of those datasets that have any, as in the average of an ensemble.
+    ensemble
+        In an average, each dataset of the runs themselves, along a new first axis.
     """
 
     name: str
@@ -46,9 +48,14 @@ class Group:
     axes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     errors: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    ensemble: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return {"step": self.step, "time": self.time, **self.axes, **self.datasets}[name]
+
+    def members(self, name: str) -> NDArray[Any]:
+        """A dataset as (members, rows, ...). A single run is its only member."""
+        return self.ensemble[name] if self.ensemble else self.datasets[name][None]
 
     @property
     def expands(self) -> bool:
@@ -98,6 +105,7 @@ class Group:
             datasets=scaled(self.datasets),
             axes=scaled(self.axes),
             errors=scaled(self.errors),
+            ensemble=scaled(self.ensemble),
             quantities={**self.quantities, **renamed},
         )
 
@@ -130,6 +138,14 @@ class Run:
     def standard(self) -> Group:
         """The energies and the Gauss laws, as in `run.standard["energy/electric"]`."""
         return self.groups[STANDARD]
+
+    def fitted(self, start: float | None, end: float | None) -> "Run":
+        """The same, with `fit_from` and `fit_until` of every group replaced where they are given."""
+        window = {key: time for key, time in zip(FIT_WINDOW, (start, end), strict=True) if time is not None}
+        groups = {
+            name: replace(each, options={**each.options, **window}) for name, each in self.groups.items()
+        }
+        return replace(self, groups=groups)
 
     def converted(self, conversions: Conversions) -> "Run":
         return replace(self, groups={name: each.converted(conversions) for name, each in self.groups.items()})

@@ -15,7 +15,7 @@ from hpclat.results.traces import label_axes
 from hpclat.results.view import Plot, Summary
 
 CURVES = 8
-DECADES = 1e-24
+FAINTEST = 1e-24
 """Below this part of the largest energy there is only rounding."""
 
 
@@ -43,7 +43,8 @@ def linearized(run: Run, runs: Sequence[Run]) -> tuple[NDArray[Any], NDArray[Any
     if seed is None or not found:
         return None
     group = found[0][1]
-    energies = group["electric"] * np.exp(2 * group["log_scale"]) * seed["amplitude"] ** 2
+    unscaled = group.members("electric") * np.exp(2 * group.members("log_scale"))
+    energies = unscaled.mean(axis=0) * seed["amplitude"] ** 2
     kz = wave_numbers(run.job)
     chosen = [mode for mode in seed.get("modes") or range(energies.shape[1]) if kz is None or kz[mode]]
     return group.time, energies[:, chosen].sum(axis=1)
@@ -61,7 +62,7 @@ def draw(runs: Sequence[Run]) -> Figure | None:
     figure, all_axes = panels(2 * len(found))
     for (run, group), history, spectra in zip(found, all_axes[::2], all_axes[1::2], strict=True):
         energy, top = group.quantity("background"), group["background"].max()
-        shown = np.where(group["background"] > DECADES * top, group["background"], np.nan)
+        shown = np.where(group["background"] > FAINTEST * top, group["background"], np.nan)
         history.plot(group.time, shown[:, 0], label="$k_z = 0$", **THEORY)
         curve(history, group.time, _inhomogeneous(group), label=r"$k_z \neq 0$, nonlinear")
         if line := linearized(run, runs):

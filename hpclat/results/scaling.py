@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
-from hpclat.results.jackknife import jackknife, members
-from hpclat.results.run import Group, Run
+from hpclat.results.jackknife import jackknife
+from hpclat.results.run import Group
 
 ALPHA, BETA = -4 / 7, -1 / 7
 """What energy conservation and elastic scattering give in three dimensions (arXiv:1207.1663)."""
@@ -18,13 +18,15 @@ FEWEST_BINS = 4
 
 
 def fitted_rows(group: Group, name: str) -> NDArray[np.bool_]:
-    """The rows from the observable's `fit_from` on, if they can have a logarithm."""
+    """The rows from the observable's `fit_from` to its `fit_until`, if they can have a logarithm."""
     first = group.options.get("fit_from") or group.time[-1] / 10
+    last = group.options.get("fit_until") or np.inf
     values = group[name].reshape(len(group.time), -1)
-    return (group.time > 0) & (group.time >= first * (1 - 1e-12)) & (values > 0).all(axis=1)
+    within = (group.time >= first * (1 - 1e-12)) & (group.time <= last * (1 + 1e-12))
+    return within & (group.time > 0) & (values > 0).all(axis=1)
 
 
-def power_law(run: Run, group: Group, name: str) -> tuple[float, float] | None:
+def power_law(group: Group, name: str) -> tuple[float, float] | None:
     """The exponent of a dataset against time, with its error in an ensemble. None if rows are too few."""
     rows = fitted_rows(group, name)
     if rows.sum() < 3:
@@ -33,7 +35,7 @@ def power_law(run: Run, group: Group, name: str) -> tuple[float, float] | None:
     # Rows are even in time. These weights give each decade the same say.
     weights = np.sqrt(abs(np.gradient(logarithms)))
     slope, error = jackknife(
-        members(run, group, name)[:, rows], lambda mean: np.polyfit(logarithms, np.log(mean), 1, w=weights)[0]
+        group.members(name)[:, rows], lambda mean: np.polyfit(logarithms, np.log(mean), 1, w=weights)[0]
     )
     return float(slope), float(error)
 
@@ -53,7 +55,7 @@ def _mismatch(exponents: Any, time: NDArray[Any], momentum: NDArray[Any], f: NDA
     return (np.log(scaled) - last(np.log(moved)))[:-1][used[:-1]]
 
 
-def collapse(run: Run, group: Group) -> dict[str, tuple[float, float]] | None:
+def collapse(group: Group) -> dict[str, tuple[float, float]] | None:
     """The "alpha" and "beta" that collapse an "occupation" group best, each with its error in an ensemble.
 
     The root mean square of the mismatch in ln f is given as the spread: "unscaled", "expected" for
@@ -73,6 +75,6 @@ def collapse(run: Run, group: Group) -> dict[str, tuple[float, float]] | None:
         spreads = [np.sqrt(np.mean(_mismatch(each, *data) ** 2)) for each in ((0, 0), (ALPHA, BETA), best)]
         return [*best, *spreads]
 
-    values, errors = jackknife(members(run, group, "f")[:, rows], estimate)
+    values, errors = jackknife(group.members("f")[:, rows], estimate)
     names = "alpha", "beta", "unscaled", "expected", "fitted"
     return dict(zip(names, zip(values.tolist(), errors.tolist(), strict=True), strict=True))

@@ -11,11 +11,11 @@ from scipy.integrate import trapezoid
 from scipy.optimize import least_squares
 
 from hpclat.errors import InputError
-from hpclat.results.jackknife import jackknife, members
+from hpclat.results.jackknife import jackknife
 from hpclat.results.reading import read_run
 from hpclat.results.run import Group, Run, measured
+from hpclat.starts.kick import POLARISATIONS
 
-POLARISATIONS = ("transverse", "longitudinal")
 FEWEST_ROWS = 8
 CLEAR_PEAK = 4.0
 """A peak counts if its amplitude is this many times the root mean square of what the fit leaves."""
@@ -32,10 +32,9 @@ class Peak(NamedTuple):
     offset: float
 
 
-def _cosine_transform(delay: NDArray[Any], signal: NDArray[Any], frequencies: ArrayLike) -> NDArray[Any]:
-    """2 int_0^T dt cos(omega t) signal(t), under a Hann window. The signal is even, so flat near t = 0."""
-    time, values = np.append(0.0, delay), np.append(signal[0], signal)
-    windowed = values * np.cos(np.pi * time / (2 * time[-1])) ** 2
+def _cosine_transform(time: NDArray[Any], signal: NDArray[Any], frequencies: ArrayLike) -> NDArray[Any]:
+    """2 int dt cos(omega t) signal(t) over these times, under a Hann window."""
+    windowed = signal * np.cos(np.pi * time / (2 * time[-1])) ** 2
     return np.array([2 * trapezoid(np.cos(omega * time) * windowed, time) for omega in np.ravel(frequencies)])
 
 
@@ -78,18 +77,27 @@ class SpectralFunction:
         The times since the kick, and the shells' |p|.
     samples
         d rho / dt as (samples, delay, momentum): an ensemble's members, or else the repeats of one run.
+    dt, mass
+        The run's time step, and its mass m if that was measured during these rows.
     """
 
     polarisation: str
     delay: NDArray[Any]
     momentum: NDArray[Any]
     samples: NDArray[Any]
+    dt: float = 0.0
+    mass: float | None = None
+
+    def resolves(self, shell: int) -> bool:
+        """Whether the rows are dense enough for a wave here, with the mass and the leapfrog."""
+        omega, highest = math.hypot(self.momentum[shell], self.mass or 0.0), highest_frequency(self.delay)
+        return omega < (float(continuous_time(highest, self.dt)) if self.dt else highest)
 
     def peak(self, shell: int) -> tuple[Peak, Peak] | None:
         """The quasiparticle and its jackknife errors. None if there is none, or the rows are too sparse."""
         samples = self.samples[:, :, shell]
         signal = samples.mean(axis=0)
-        if self.momentum[shell] >= highest_frequency(self.delay) or np.ptp(signal) < FAINTEST_PEAK:
+        if not self.resolves(shell) or np.ptp(signal) < FAINTEST_PEAK:
             return None
         peak, clear = fit_peak(self.delay, signal)
         if not clear:
@@ -105,9 +113,21 @@ class SpectralFunction:
 
         def transform(rho_dot: NDArray[Any]) -> NDArray[Any]:
             static = rho_dot[len(rho_dot) // 2 :].mean() if self.polarisation == "longitudinal" else 0.0
-            return _cosine_transform(self.delay, rho_dot - static, frequencies) / np.ravel(frequencies)
+            # A kick between two rows leaves a gap after 0, where d rho / dt is 1 by its definition.
+            time, signal = np.append(0.0, self.delay), np.append(1.0, rho_dot) - static
+            return _cosine_transform(time, signal, frequencies) / np.ravel(frequencies)
 
         return jackknife(self.samples[:, :, shell], transform)
+
+
+def _mass_during(run: Run, times: NDArray[Any]) -> float | None:
+    """The mass m in the middle of these times, from the converged rows that lie among them."""
+    for _, group in measured([run], "occupation"):
+        rows = (group.time >= times.min()) & (group.time <= times.max()) & (group["converged"] == 1)
+        if rows.any():
+            order = np.argsort(group.time[rows])
+            return float(np.interp(times.mean(), group.time[rows][order], group["mass"][rows][order]))
+    return None
 
 
 def available(run: Run, group: Group, until: float | None = None) -> list[SpectralFunction]:
@@ -118,11 +138,14 @@ def available(run: Run, group: Group, until: float | None = None) -> list[Spectr
     for polarisation in POLARISATIONS:
         if (name := f"rho_dot_{polarisation}") in group.datasets:
             rows = (delay <= limit * (1 + 1e-12)) & np.isfinite(group[name]).all(axis=(1, 2))
-            values = members(run, group, name)[:, rows]
+            values = group.members(name)[:, rows]
             # Repeats share a background, so within an ensemble they are not independent.
             samples = values.mean(axis=2) if run.members else np.moveaxis(values[0], 1, 0)
             if rows.sum() >= FEWEST_ROWS:
-                found.append(SpectralFunction(polarisation, delay[rows], group["momentum"], samples))
+                dt, mass = abs(run.job["evolution"]["dt"]), _mass_during(run, group.time[rows])
+                found.append(
+                    SpectralFunction(polarisation, delay[rows], group["momentum"], samples, dt, mass)
+                )
     return found
 
 
@@ -139,15 +162,6 @@ def spectral_function(
         f'{run.path} has fewer than {FEWEST_ROWS} rows of a {polarisation} "response". '
         f"Check that the job kicks and measures it; the polarisations are {' and '.join(POLARISATIONS)}"
     )
-
-
-def mass_during(run: Run, group: Group, function: SpectralFunction) -> float | None:
-    """The mass m in the middle of the response's rows, if the run has measured it."""
-    middle = group.time[np.isin(abs(group["delay"]), function.delay)].mean()
-    for _, occupation in measured([run], "occupation"):
-        order = np.argsort(occupation.time)
-        return float(np.interp(middle, occupation.time[order], occupation["mass"][order]))
-    return None
 
 
 def continuous_time(frequency: ArrayLike, dt: float) -> NDArray[Any]:

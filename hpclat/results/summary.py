@@ -20,6 +20,8 @@ from hpclat.runs.wording import describe, readable, sides
 
 Entries = Iterator[tuple[str, str]]
 """Lines of text, each after its heading."""
+Window = tuple[float | None, float | None]
+"""The times from and up to which to fit, where they replace those of the job."""
 
 
 def _counted(value: Any) -> Any:
@@ -95,8 +97,8 @@ def _group(run: Run, group: Group) -> Iterator[str]:
         yield from lines
 
 
-def _measurements(path: Path) -> Entries:
-    run = read_run(path)
+def _measurements(path: Path, window: Window) -> Entries:
+    run = read_run(path).fitted(*window)
     yield "status", _status(run)
     yield from _job(run.job, run.version, "lattice")
     for group in run.groups.values():
@@ -119,12 +121,12 @@ def state_files(directory: Path) -> list[Path]:
     return [*reversed(checkpoints_in(directory)), *filter(Path.exists, [directory / "final.h5"])]
 
 
-def _directory(path: Path) -> Entries:
+def _directory(path: Path, window: Window) -> Entries:
     """A damaged file is reported after all that the others tell."""
     states, faults = state_files(path), []
     try:
         if (path / MEASUREMENTS).exists() or not states:
-            yield from _measurements(path)
+            yield from _measurements(path, window)
     except InputError as error:
         faults.append(str(error))
     for state in states:
@@ -138,11 +140,12 @@ def _directory(path: Path) -> Entries:
         raise InputError("\n".join(faults))
 
 
-def summarise(path: Path) -> Iterator[str]:
+def summarise(path: Path, window: Window = (None, None)) -> Iterator[str]:
     """The lines of `hpclat info`. An `InputError` may follow some of them."""
-    entries = _directory if path.is_dir() else _state if is_state_file(path) else _measurements
+    of_run = _directory if path.is_dir() else _measurements
+    entries = _state(path) if is_state_file(path) else of_run(path, window)
     previous = None
-    for heading, text in entries(path):
+    for heading, text in entries:
         if previous is None:
             yield str(path)
         line = f"  {'' if heading == previous else heading:14} {text}"

@@ -6,11 +6,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from halo.first_rank import on_first_rank
 from halo.world import World
 from hpclat.errors import InputError
 from hpclat.files.hdf5 import write_failure
 from hpclat.files.logbook import supplements
-from hpclat.files.shared import on_first_rank
 from hpclat.runs.lock import DirectoryLock
 
 T = TypeVar("T")

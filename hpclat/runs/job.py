@@ -12,21 +12,20 @@ from pydantic import Field, SerializeAsAny, model_validator
 
 from hpclat.files.configuration import ConfigurationBackground
 from hpclat.files.glasma import ExtendedBackground, WilsonLinesBackground
-from hpclat.files.header import read_header
 from hpclat.files.modified import ModifiedFileFluctuations
 from hpclat.files.starts import FileBackground, FileFluctuations
 from hpclat.observables import OBSERVABLES
 from hpclat.observables.base import Observable
-from hpclat.options import Options
-from hpclat.runs.expansion import check_start_and_steps
+from hpclat.options import Options, kind_name
 from hpclat.runs.jobfile import JobFile
 from hpclat.runs.sections import MOST_MODES, EvolutionOptions, LatticeOptions, OutputOptions
 from hpclat.runs.units import UnitsOptions
 from hpclat.runs.validation import Checker
 from hpclat.simulation import Simulation
 from hpclat.starts import BACKGROUNDS, FLUCTUATIONS, OPERATIONS
-from hpclat.starts.base import Background, Fluctuations, Operation
+from hpclat.starts.base import Background, Fluctuations, Operation, Part
 from hpclat.starts.glasma import MISSING_CHARGE, McLerranVenugopalan
+from hpclat.starts.setting import Setting
 
 # The classes among which a table's `kind` chooses.
 KINDS: dict[type[Options], tuple[type[Options], ...]] = {
@@ -75,9 +74,11 @@ class Job(Options):
         return self
 
     @model_validator(mode="after")
-    def _observables_have_their_fields(self) -> Self:
-        for observable in self.observables:
-            observable.check_job(self.fluctuations, self.operations)
+    def _fluctuations_are_reached(self) -> Self:
+        if self.evolution.dt < 0 and self.fluctuations and self.fluctuations.start_time is not None:
+            raise ValueError(
+                "fluctuations.start_time needs dt above 0. Run back to that time, and start a new job there"
+            )
         return self
 
     @model_validator(mode="after")
@@ -97,24 +98,22 @@ class Job(Options):
         """The number of fluctuations, once they are switched on."""
         return 0 if self.fluctuations is None else self.fluctuations.count
 
-    def check_files(self) -> None:
-        """Refuse start files that are missing or belong to another lattice, from their headers alone.
-
-        The start's time is then known, so unstable steps are refused too.
-        """
-        if isinstance(self.background, ConfigurationBackground):
-            self.background.matching_layout(self.lattice.shape, self.lattice.colours)
-        for start in (self.background, self.fluctuations):
-            if isinstance(start, FileBackground | FileFluctuations):
-                header = read_header(start.path)
-                header.require(start.path, self.lattice.shape, self.lattice.colours, self.evolution.a_eta)
-                if isinstance(start, FileFluctuations):
-                    start.require_modes(header)
-        check_start_and_steps(self)
+    def setting(self, modes: int) -> Setting:
+        """What the parts of this job are checked against."""
+        lattice, geometry = self.lattice, self.evolution.build_geometry()
+        return Setting(lattice.shape, lattice.colours, geometry, modes, self.fluctuations, self.operations)
 
     def record(self, defaults: bool = True) -> dict[str, Any]:
         """The job as plain data, as every output file stores it."""
-        return json.loads(json.dumps(self.model_dump(exclude_defaults=not defaults), default=_describe))
+        tables = self.model_dump(exclude_defaults=not defaults)
+        # A user's class may have no `kind`, and must still be told from others on a resume.
+        for name, value in self:
+            if isinstance(value, Part):
+                tables[name]["kind"] = kind_name(value)
+            elif isinstance(value, tuple):
+                for part, table in zip(value, tables.get(name, ()), strict=True):
+                    table["kind"] = kind_name(part)
+        return json.loads(json.dumps(tables, default=_describe))
 
     def simulation(self, start: bool = True) -> Simulation:
         """The job's simulation at step 0, or its vacuum if not `start`. Collective."""

@@ -5,15 +5,18 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+from halo.abort import end_together
+from halo.first_rank import on_first_rank
 from halo.world import world
+from hpclat.console import say
 from hpclat.errors import InputError, RunError, warn
-from hpclat.files.shared import on_first_rank
 from hpclat.files.state import save_state
 from hpclat.runs.clock import Clock
 from hpclat.runs.directory import RunDirectory
 from hpclat.runs.job import Job, load_job
 from hpclat.runs.pacing import Pacer
-from hpclat.runs.progress import Outcome, Progress, announce, say
+from hpclat.runs.preflight import preflight, spare_start_files
+from hpclat.runs.progress import Outcome, Progress, announce
 from hpclat.runs.recorder import Recorder
 from hpclat.runs.resources import Needs, refuse_if_too_large
 from hpclat.runs.resume import resumed
@@ -41,6 +44,7 @@ def run(
     if resume and overwrite:
         raise InputError("resume and overwrite exclude each other. Choose one")
     ranks = world()
+    end_together(ranks)
     checked = job if isinstance(job, Job) else on_first_rank(ranks, lambda: load_job(job))
     directory = RunDirectory(checked.output.directory, ranks)
     with caught_signals() as signals:
@@ -58,20 +62,25 @@ def run(
 def _begin(job: Job, directory: RunDirectory, pacer: Pacer, resume: bool, silent: bool) -> Outcome:
     """Make every check before the first change to the directory, and then run."""
     found = resumed(job, directory) if resume else None
+    replaced = [] if found else directory.results()
     if found is None:
-        directory.act(job.check_files)
+        directory.act(lambda: preflight(job))
+        directory.act(lambda: spare_start_files(job, replaced))
     simulation = job.simulation() if found is None else found[0]
     loop = _Loop(job, simulation, directory, pacer)
     with closing(loop.recorder.logbook):
         if found is None:
             loop.record()
+            if replaced and not resume and pacer.signalled():
+                raise RunError(f"stopped by a signal before the start. {directory.path} is as it was")
             directory.clear()
         else:
             _, header, damaged = found
             loop.recorder.recover(header.rows or {})
             loop.saved_at = header.step
             directory.set_aside(damaged)
-        loop.recorder.publish()
+        if found is None or loop.clock.goes_on(loop.state):  # A finished run stays so, whatever follows.
+            loop.recorder.publish()
         if not silent:
             announce(simulation, max(job.modes, simulation.modes), resumed=found is not None)
         outcome = loop.run(silent)

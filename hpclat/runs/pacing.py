@@ -5,8 +5,8 @@ import signal
 import time
 from dataclasses import dataclass
 
+from halo.first_rank import on_first_rank
 from halo.world import World
-from hpclat.files.shared import on_first_rank
 from hpclat.runs.sections import OutputOptions
 from hpclat.runs.walltime import seconds_left
 
@@ -14,6 +14,8 @@ from hpclat.runs.walltime import seconds_left
 BATCH_SECONDS = 0.1
 # Bytes a second that a file system is assumed to take, until a checkpoint has been timed.
 ASSUMED_BANDWIDTH = 2e8
+# A guess below this costs too little of the budget to be worth a trial.
+TRIAL_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Pacer:
         self._interval = 60 * options.checkpoint_minutes
         self._saving = self._longest_round = self._step_seconds = 0.0
         self._timed_steps, self._timed_seconds = 0, 0.0
-        self._first_batch = True
+        self._first_batch = self._saving_is_guessed = True
 
     def start(self, state_bytes: int) -> None:
         """Note that the set-up is over."""
@@ -56,12 +58,17 @@ class Pacer:
 
     def saved(self, seconds: float) -> None:
         self._saved, self._saving = time.monotonic(), seconds
+        self._saving_is_guessed = False
         self._conferred += seconds
 
     @property
     def seconds_per_step(self) -> float | None:
         """The mean cost of stepping alone, without the first step."""
         return self._timed_seconds / self._timed_steps if self._timed_steps else None
+
+    def signalled(self) -> bool:
+        """Whether any rank has been asked to stop. Collective."""
+        return bool(self.world.max(len(self.signals)))
 
     def confer(self, publish: bool) -> Verdict:
         """Decide for all ranks; `publish` is whether this one has measurements due. Collective."""
@@ -72,7 +79,10 @@ class Pacer:
         reserve = 1.5 * self._longest_round + 3 * self._saving + min(30.0, 0.1 * self._budget)
         # Take a step in any case, or a budget too short would requeue for ever without progress.
         late = now - self.began + reserve > self._budget and not self._first_batch
-        own = [max(self.signals, default=0), late, now - self._saved > self._interval, publish]
+        # The guess may be far too slow for a parallel file system. Time a checkpoint before giving up.
+        trial = late and self._saving_is_guessed and self._saving > TRIAL_SECONDS
+        save = trial or now - self._saved > self._interval
+        own = [max(self.signals, default=0), late and not trial, save, publish]
         number, out_of_time, checkpoint, due, seconds = self.world.max([*own, self._step_seconds])
         stop = signal.Signals(int(number)).name if number else "the wall-time limit" if out_of_time else None
         batch = max(1, int(BATCH_SECONDS / seconds)) if seconds else 1

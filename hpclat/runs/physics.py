@@ -16,6 +16,8 @@ NOT_PHYSICS = (
     "observables",
     "output",
 )
+# These keys of observables and operations steer only the analysis.
+FIT_WINDOW = ("fit_from", "fit_until")
 
 
 def flatten(record: Any, prefix: str = "") -> dict[str, Any]:
@@ -33,12 +35,14 @@ def differences(
 ) -> dict[str, tuple[Any, Any]]:
     """The keys in which two records differ, with both values; None stands for an absent one.
 
-    For the members of an ensemble, pass `ignore=(*NOT_PHYSICS, "seed")`.
+    The window of a fit never counts. For the members of an ensemble, pass `ignore=(*NOT_PHYSICS, "seed")`.
     """
     skipped = tuple(f"{key}." for key in ignore)
     one, other = flatten(first), flatten(second)
     return {
         key: (one.get(key), other.get(key))
         for key in one | other
-        if one.get(key) != other.get(key) and not f"{key}.".startswith(skipped)
+        if one.get(key) != other.get(key)
+        and not f"{key}.".startswith(skipped)
+        and key.rpartition(".")[2] not in FIT_WINDOW
     }

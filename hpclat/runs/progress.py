@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 from tqdm import tqdm
 
+from hpclat.console import say
 from hpclat.runs.wording import describe, sides
 from hpclat.simulation import Simulation
 
@@ -74,12 +75,6 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
-
-
-def say(text: str) -> None:
-    # A log on a full disk or a closed pipe must not cost the run its checkpoint.
-    with suppress(OSError):
-        print(text, flush=True)
 
 
 def announce(simulation: Simulation, modes: int, resumed: bool) -> None:

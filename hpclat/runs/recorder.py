@@ -12,13 +12,14 @@ from hpclat.files.hdf5 import NewerFormatError
 from hpclat.files.logbook import Logbook
 from hpclat.observables import standard
 from hpclat.observables.base import Observable
+from hpclat.options import kind_name
 from hpclat.runs.directory import RunDirectory
 from hpclat.runs.job import Job
 from hpclat.runs.physics import differences
 from hpclat.simulation import Simulation
-from hpclat.starts.base import Operation
+from hpclat.starts.base import Part
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Part)
 
 
 def _table_names(family: str, items: Iterable[T]) -> dict[str, T]:
@@ -26,7 +27,7 @@ def _table_names(family: str, items: Iterable[T]) -> dict[str, T]:
     seen: Counter[str] = Counter()
     names = {}
     for item in items:
-        kind = getattr(item, "kind", None) or type(item).__name__
+        kind = kind_name(item)
         seen[kind] += 1
         names[f"{family}/{kind}" + (f"_{seen[kind]}" if seen[kind] > 1 else "")] = item
     return names
@@ -54,13 +55,16 @@ class Recorder:
         self._every = {"": job.output.measure_every}
         self._every |= {name: self._options[name].get("every") or self._every[""] for name in names}
         self._described: dict[str, int] = {}
-        items: list[Operation | Observable] = [*job.operations, *job.observables]
-        for item in items:
-            item.check(simulation.state)
+        self._last_steps: dict[str, int] = {}
+        setting = job.setting(self._modes)
+        with directory.world.together():
+            for part in (*job.operations, *job.observables):
+                part.check(setting)
 
     def recover(self, rows: Mapping[str, int]) -> None:
         """Take over the rows that the run had when its state was saved. This writes nothing."""
         self.directory.act(lambda: self._recover(rows))
+        self._last_steps = self.directory.act(self.logbook.last_steps)
 
     def steps_to_next(self) -> int:
         """Steps until something is due. Not collective."""
@@ -75,12 +79,13 @@ class Recorder:
                 self.logbook.tables[name].quantities = dict(operation.quantities(state))
 
     def measure(self, *, closing: bool = False) -> None:
-        """Record what is due at this step, or if `closing` all that is not, as the last rows."""
+        """Record what is due at this step, or if `closing` all that has no row of it yet."""
         state = self.simulation.state
         tables: dict[str, Observable | None] = {"": None, **self._observables}
         for name, observable in tables.items():
-            if self._is_due(name) == closing:
+            if self._last_steps.get(name) == state.steps_taken or not (closing or self._is_due(name)):
                 continue
+            self._last_steps[name] = state.steps_taken
             # Axes may depend on the modes, which can be switched on later.
             if self._described.get(name) != state.modes:
                 self._described[name] = state.modes
@@ -145,3 +150,5 @@ class Recorder:
                         f"cannot resume: {key} of {name} was {before} and is now {after}, so its rows would "
                         "not match. Restore it, and add a second [[observables]] table after it"
                     )
+        for name in found.keys() & self._options.keys():
+            self.logbook.tables[name].options = self._options[name]

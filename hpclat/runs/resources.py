@@ -20,6 +20,7 @@ from hpclat.runs.wording import readable
 MOST_STATE_FILES = 4
 # The shortest run leaves a checkpoint and the final state.
 FEWEST_STATE_FILES = 2
+OWN_FILES = ("checkpoint-*.h5", "final.h5", ".*.h5.partial")
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def refuse_if_too_large(job: Job, world: World) -> None:
     refuse_beyond_memory(needs.memory, world)
     with world.together():
         if world.rank == 0:
-            _refuse_beyond_disk(needs, job.output.directory)
+            _refuse_beyond_disk(needs, job)
 
 
 def refuse_beyond_memory(per_rank: int, world: World) -> None:
@@ -75,17 +76,19 @@ def disk_space(directory: Path) -> int | None:
     try:
         directory = directory.absolute()
         usage = shutil.disk_usage(next(path for path in (directory, *directory.parents) if path.exists()))
-        own = sum(path.stat().st_size for path in directory.glob("*.h5*"))
+        own = sum(path.stat().st_size for pattern in OWN_FILES for path in directory.glob(pattern))
     except OSError:
         return None
     # Some network file systems report no size at all.
     return usage.free + own if usage.total else None
 
 
-def _refuse_beyond_disk(needs: Needs, directory: Path) -> None:
-    space, least = disk_space(directory), FEWEST_STATE_FILES * needs.state_file
+def _refuse_beyond_disk(needs: Needs, job: Job) -> None:
+    directory, every = job.output.directory, job.output.checkpoint_every
+    on_the_way = every is not None and every < (job.evolution.steps or 0)
+    space, least = disk_space(directory), (FEWEST_STATE_FILES + on_the_way) * needs.state_file
     if space is not None and least > space:
         raise InputError(
-            f"a checkpoint and the final state need {readable(least)}, but the disk of {directory} has only "
-            f"{readable(space)} of space for them. Free some, or set output.directory to a larger disk"
+            f"the checkpoints and the final state need {readable(least)}, but the disk of {directory} has "
+            f"only {readable(space)} of space for them. Free some, or set output.directory to a larger disk"
         )

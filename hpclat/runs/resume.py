@@ -36,11 +36,18 @@ def _show(value: Any) -> str:
     return "absent" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def _measured_job(path: Path) -> dict[str, Any] | None:
+def _check_restart(job: Job, path: Path) -> None:
+    """Without a state, only the rows of this job's run that never saved one may be replaced."""
     if not path.exists():
-        return None
+        return
     with reading(path) as file:
-        return open_measurements(file, path).job
+        earlier = open_measurements(file, path)
+    require_same_physics(job, earlier.job, path.parent)
+    if earlier.status in ("finished", "stopped"):
+        raise InputError(
+            f"{path.parent} holds the measurements of a {earlier.status} run, but its state files are gone. "
+            "Bring them back, or add --overwrite to start afresh"
+        )
 
 
 def _run_header(path: Path) -> Header:
@@ -57,8 +64,7 @@ def resumed(job: Job, directory: RunDirectory) -> tuple[Simulation, Header, list
     """
     candidates = directory.states()
     if not candidates:
-        if recorded := directory.act(lambda: _measured_job(directory.measurements)):
-            require_same_physics(job, recorded, directory.path)
+        directory.act(lambda: _check_restart(job, directory.measurements))
         return None
     simulation = job.simulation(start=False)
     faults: dict[Path, InputError] = {}

@@ -67,13 +67,14 @@ class Checker:
         self.file = file
         self.kinds = kinds
         self.complaints: dict[Key, str] = {}
-        self.homes: dict[str, str] = {}
+        self.homes: dict[str, list[str]] = {}
 
     def build(self, model: type[T]) -> T:
         for section, declared in model.model_fields.items():
-            self.homes[section] = "at the top, before the first table"
+            self.homes[section] = ["at the top, before the first table"]
             for table in tables_in(declared.annotation):
-                self.homes |= dict.fromkeys(table.model_fields, f"under [{section}]")
+                for name in table.model_fields:
+                    self.homes.setdefault(name, []).append(f"under [{section}]")
         built = self._choose(model, self.file.tables, ())
         if built is None:
             listed = list(self.complaints.items())[:_MOST_COMPLAINTS]
@@ -93,7 +94,9 @@ class Checker:
                 continue
             meant.update(difflib.get_close_matches(str(name).lower(), declared, n=1))
             misplaced = name in self.homes and name not in ("kind", "every")
-            remedy = f"It belongs {self.homes[name]}" if misplaced else suggest(str(name), declared)
+            remedy = (
+                f"It belongs {' or '.join(self.homes[name])}" if misplaced else suggest(str(name), declared)
+            )
             self.complaints[*key, name] = f"unknown key {dotted((*key, name))}. {remedy}"
         try:
             built = model.model_validate(values)

@@ -42,7 +42,7 @@ class GaugeFixing:
         if not math.isfinite(self.residual):
             raise RunError("Coulomb gauge cannot be fixed, because the links are not finite")
         if not self.converged:
-            raise RunError(f"{self}. Raise max_iterations or the tolerance")
+            raise RunError(f"{self}. Set fluctuations.fix_gauge = false to go on without")
 
 
 def divergence_weights(state: State) -> Weights:

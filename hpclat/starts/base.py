@@ -8,9 +8,17 @@ from pydantic import PositiveInt
 from hpclat.fields.state import State
 from hpclat.options import Options
 from hpclat.quantity import Quantity
+from hpclat.starts.setting import Setting
 
 
-class Background(Options):
+class Part(Options):
+    """A table of a job that has a `kind`."""
+
+    def check(self, setting: Setting) -> None:
+        """Raise `InputError` if this does not fit such a run. Not collective, and it has no MPI."""
+
+
+class Background(Part):
     """A way to set U and E."""
 
     @abstractmethod
@@ -18,7 +26,7 @@ class Background(Options):
         """Set U and E of a new state, and its time if that is not zero. Collective."""
 
 
-class Fluctuations(Options):
+class Fluctuations(Part):
     """A way to set a and e."""
 
     start_time: float | None = None
@@ -29,22 +37,16 @@ class Fluctuations(Options):
     def count(self) -> int:
         """The number of modes."""
 
-    def check(self, state: State) -> None:
-        """Raise `InputError` if this cannot be applied to such a state. It is asked before the first step."""
-
     @abstractmethod
     def apply(self, state: State, seed: int) -> None:
         """Call `state.set_modes`, and set a and e. The state is at equal time. Collective."""
 
 
-class Operation(Options):
+class Operation(Part):
     """A change of the fields that follows a step, and comes before the measurements."""
 
     every: PositiveInt = 1
     """Apply it after each so many steps."""
-
-    def check(self, state: State) -> None:
-        """Raise `InputError` if this cannot be applied to such a state."""
 
     def quantities(self, state: State) -> dict[str, Quantity]:
         """The label, unit and dimensions of each recorded number, by name. Any may be left out."""

@@ -5,17 +5,8 @@ import functools
 from halo.grid import Grid
 from halo.split import Split
 from halo.world import World
-from hpclat.errors import InputError
-from hpclat.fields.geometry import Bjorken, Geometry
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
-
-
-def require_expansion(geometry: Geometry, what: str) -> Bjorken:
-    """The geometry, unless it is a static box, which is refused on behalf of `what`."""
-    if not isinstance(geometry, Bjorken):
-        raise InputError(f'{what} needs the expanding box. Set evolution.geometry = "bjorken" and a_eta')
-    return geometry
 
 
 @functools.cache

@@ -5,13 +5,12 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from hpclat.errors import InputError
-from hpclat.fields.geometry import require_static
 from hpclat.fields.momenta import Momenta, Reals
 from hpclat.fields.state import State
 from hpclat.solvers.coulomb import fix_coulomb
 from hpclat.solvers.gauss import restore_fluctuations
 from hpclat.starts.base import Fluctuations
+from hpclat.starts.setting import Setting, require_wave_below
 from hpclat.starts.waves import Waves
 
 
@@ -40,17 +39,12 @@ class GaussianFluctuations(Fluctuations):
         smooth = np.exp(-((size / (self.width or np.inf)) ** 2) / 2)
         return np.where(size <= (self.cutoff or np.inf), self.occupancy * smooth, 0.0)
 
-    def check(self, state: State) -> None:
-        require_static(state.geometry, f'fluctuations "{self.kind}"')
-        lowest = 2 * np.sin(np.pi / max(state.lattice.shape))
-        if self.cutoff is not None and self.cutoff < lowest:
-            raise InputError(
-                f"fluctuations.cutoff = {self.cutoff:g} leaves no wave, as this lattice's lowest momentum is "
-                f"{lowest:.4g}. Raise the cutoff, or take a larger lattice"
-            )
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the fluctuation "{self.kind}"')
+        require_wave_below(self.cutoff, "fluctuations.cutoff", setting.shape)
 
     def apply(self, state: State, seed: int) -> None:
-        self.check(state)
+        self.check(Setting.of(state))
         state.set_modes(0)
         if self.fix_gauge:
             fix_coulomb(state).require_convergence()

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field as Key
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
+from halo.first_rank import on_first_rank
 from hpclat.errors import InputError, warn
 from hpclat.fields.field import Field
 from hpclat.fields.geometry import ORIGIN
@@ -18,7 +19,8 @@ from hpclat.fields.state import State
 from hpclat.kernels.matching import add_sheet
 from hpclat.solvers.matching import match
 from hpclat.starts.base import Background
-from hpclat.starts.boost_invariant import extend, plane_of, require_expansion
+from hpclat.starts.boost_invariant import extend, plane_of
+from hpclat.starts.setting import Setting, require_wave_below
 
 MISSING_CHARGE = "background.g2mu is missing. Add it, or give g2mu_gev and box_fm under [units]"
 
@@ -34,12 +36,16 @@ class Collision(Background):
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
         """V_A and V_B on the sites of a lattice with one eta site. Collective."""
 
+    def check(self, setting: Setting) -> None:
+        setting.require_expansion(f'the background "{self.kind}"')
+
     def apply(self, state: State, seed: int) -> None:
-        geometry, tau = require_expansion(state.geometry, f'the background "{self.kind}"'), state.time
+        a_eta, tau = Setting.of(state).require_expansion(f'the background "{self.kind}"'), state.time
+        on_first_rank(state.lattice.world, lambda: self.check(Setting.of(state)))
         plane = plane_of(state)
         # The body is collective among the plane's ranks only. A file may fail some planes and not the others.
         with state.lattice.world.together():
-            restarted = match(*self.wilson_lines(plane.lattice, seed), geometry.a_eta, plane.U, plane.E)
+            restarted = match(*self.wilson_lines(plane.lattice, seed), a_eta, plane.U, plane.E)
         if restarted:
             warn(
                 state.lattice.world,
@@ -66,10 +72,13 @@ class McLerranVenugopalan(Collision):
     sheets: PositiveInt = 1
     """The number of independent sheets in each nucleus, which share its charge."""
 
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        require_wave_below(self.cutoff, "background.cutoff", setting.shape[:2])
+
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
         if self.g2mu is None:
             raise InputError(MISSING_CHARGE)
-        self._require_charge(plane)
         momenta, colours = Momenta(plane.grid), plane.group.dimension
         response = momenta.tabulate(self._propagator)[:, None] * (self.g2mu / math.sqrt(self.sheets))
         phi = Field(plane, "algebra", directions=1)
@@ -80,14 +89,6 @@ class McLerranVenugopalan(Collision):
                 phi.write(momenta.backward(momenta.forward(charge) * response))
                 plane.launch(add_sheet, phi, V)
         return lines
-
-    def _require_charge(self, plane: Lattice) -> None:
-        lowest = 2 * math.sin(math.pi / max(2, *plane.shape))
-        if self.cutoff is not None and self.cutoff < lowest:
-            raise InputError(
-                f"background.cutoff = {self.cutoff:g} leaves no charge, as the lowest transverse momentum is "
-                f"{lowest:.4g}. Raise the cutoff, or take a larger lattice"
-            )
 
     def _propagator(self, px: Reals, py: Reals, pz: Reals) -> Reals:
         squared = px * px + py * py

@@ -5,27 +5,28 @@ small commutator with the background's potential, and is projected out. In a lon
 probe, and stays: without it, nothing of such a kick would be left on the vacuum.
 """
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
 
-from hpclat.fields.geometry import require_static
 from hpclat.fields.momenta import Momenta
 from hpclat.fields.state import State
 from hpclat.solvers.coulomb import fix_coulomb
 from hpclat.solvers.gauss import restore_fluctuations
 from hpclat.starts.base import Fluctuations
+from hpclat.starts.setting import Setting
 from hpclat.starts.source import Recipe, nearest_shells, source_of
 
 Polarisation = Literal["transverse", "longitudinal"]
+POLARISATIONS: tuple[Polarisation, ...] = get_args(Polarisation)
 
 
 class Kick(Fluctuations):
     """A kick e = j of random colour on thin shells of momentum, which the observable "response" follows."""
 
     kind: Literal["kick"] = "kick"
-    polarisations: tuple[Polarisation, ...] = Field(default=("transverse", "longitudinal"), min_length=1)
+    polarisations: tuple[Polarisation, ...] = Field(default=POLARISATIONS, min_length=1)
     """Each gets modes of its own, in this order. At p = 0 both kick in all three directions."""
     repeats: PositiveInt = 1
     """The number of modes for each polarisation, with independent j. Two or more give errors."""
@@ -51,11 +52,11 @@ class Kick(Fluctuations):
     def count(self) -> int:
         return len(self.polarisations) * self.repeats
 
-    def check(self, state: State) -> None:
-        require_static(state.geometry, f'fluctuations "{self.kind}"')
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the fluctuation "{self.kind}"')
 
     def apply(self, state: State, seed: int) -> None:
-        self.check(state)
+        self.check(Setting.of(state))
         state.set_modes(0)
         if self.fix_gauge:
             fix_coulomb(state).require_convergence()

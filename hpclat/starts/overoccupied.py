@@ -5,25 +5,33 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat
 
-from hpclat.fields.geometry import require_static
 from hpclat.fields.momenta import Momenta, MomentumFunction, Reals
 from hpclat.fields.state import State
 from hpclat.kernels.links import exponentiate
 from hpclat.solvers.gauss import restore_background
 from hpclat.starts.base import Background
+from hpclat.starts.setting import Setting
 from hpclat.starts.waves import Waves
 
 
-def _populate(state: State, seed: int, kind: str, occupation: MomentumFunction) -> None:
-    require_static(state.geometry, f'background "{kind}"')
-    A = state.E.blank()
-    Waves(Momenta(state.lattice.grid), occupation).draw(A, state.E, seed, "gluon spectrum")
-    state.lattice.launch(exponentiate, A, state.U)
-    del A
-    restore_background(state)
+class _Gluons(Background):
+    """Waves with the `occupation` of a subclass, and then Gauss's law restored."""
+
+    kind: str
+
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the background "{self.kind}"')
+
+    def _populate(self, state: State, seed: int, occupation: MomentumFunction) -> None:
+        self.check(Setting.of(state))
+        A = state.E.blank()
+        Waves(Momenta(state.lattice.grid), occupation).draw(A, state.E, seed, "gluon spectrum")
+        state.lattice.launch(exponentiate, A, state.U)
+        del A
+        restore_background(state)
 
 
-class OveroccupiedBackground(Background):
+class OveroccupiedBackground(_Gluons):
     """Transverse gluons with g^2 f(p) = n0 (Q/p) exp(-p^2 / (2 Q^2)), and then Gauss's law restored."""
 
     kind: Literal["overoccupied"] = "overoccupied"
@@ -40,10 +48,10 @@ class OveroccupiedBackground(Background):
         return self.occupancy * np.exp(-squared / 2) / np.sqrt(squared)
 
     def apply(self, state: State, seed: int) -> None:
-        _populate(state, seed, self.kind, self.occupation)
+        self._populate(state, seed, self.occupation)
 
 
-class SpectrumBackground(Background):
+class SpectrumBackground(_Gluons):
     """Transverse gluons with any occupation, and then Gauss's law restored. A job file cannot name it."""
 
     kind: Literal["spectrum"] = "spectrum"
@@ -51,4 +59,4 @@ class SpectrumBackground(Background):
     """g^2 f(px, py, pz) for arrays of lattice momenta, p_i = 2 sin(k_i / 2). It is never asked for p = 0."""
 
     def apply(self, state: State, seed: int) -> None:
-        _populate(state, seed, self.kind, self.occupation)
+        self._populate(state, seed, self.occupation)

@@ -10,13 +10,13 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from halo.grid import Grid
 from hpclat.errors import InputError
-from hpclat.fields.geometry import require_static
 from hpclat.fields.modes import overlap
 from hpclat.fields.state import State
 from hpclat.options import Options
 from hpclat.solvers.coulomb import fix_coulomb
 from hpclat.solvers.gauss import restore_fluctuations
 from hpclat.starts.base import Fluctuations
+from hpclat.starts.setting import Setting
 
 NOTHING = 1e-5
 """A vector or a wave that shrinks by this factor has been projected away, but for rounding."""
@@ -84,24 +84,24 @@ class PlaneWaves(Fluctuations):
     def count(self) -> int:
         return len(self.waves)
 
-    def check(self, state: State) -> None:
-        lattice = state.lattice
+    def check(self, setting: Setting) -> None:
+        dimension = setting.colours**2 - 1
         for mode, wave in enumerate(self.waves):
-            if wave.colour > lattice.group.dimension:
+            if wave.colour > dimension:
                 raise InputError(
-                    f"the wave of mode {mode} has colour = {wave.colour}, and SU({lattice.colours}) has the "
-                    f"colours 1 to {lattice.group.dimension}"
+                    f"the wave of mode {mode} has colour = {wave.colour}, and SU({setting.colours}) has the "
+                    f"colours 1 to {dimension}"
                 )
-            if wave.direction(lattice.shape) is None:
+            if wave.direction(setting.shape) is None:
                 raise InputError(
                     f"the wave of mode {mode} has a polarisation with no part across its momentum. "
                     "Choose another vector, or 1 or 2"
                 )
             if wave.form == "travelling":
-                require_static(state.geometry, 'a plane wave of the form "travelling"')
+                setting.require_static('a plane wave of the form "travelling"')
 
     def apply(self, state: State, seed: int) -> None:
-        self.check(state)
+        self.check(Setting.of(state))
         if self.fix_gauge:
             state.set_modes(0)
             fix_coulomb(state).require_convergence()

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from hpclat.errors import InputError
-from hpclat.fields.geometry import ORIGIN, Geometry
+from hpclat.fields.geometry import ORIGIN
 from hpclat.fields.random import random_block
 from hpclat.fields.state import State
 from hpclat.solvers.gauss import restore_fluctuations
 from hpclat.starts.base import Fluctuations
-from hpclat.starts.boost_invariant import plane_grid, require_expansion
+from hpclat.starts.boost_invariant import plane_grid
+from hpclat.starts.setting import Setting
 
 NEAR = 0.01
 """A wave number that is this close to one of the box, relatively, stands for it."""
@@ -50,13 +51,15 @@ class RapidityFluctuations(Fluctuations):
     def count(self) -> int:
         return len(self.nu)
 
-    def harmonics(self, geometry: Geometry, eta_sites: int) -> list[int]:
-        a_eta = require_expansion(geometry, f'the fluctuation "{self.kind}"').a_eta
-        return [harmonic(nu, eta_sites, a_eta) for nu in self.nu]
+    def harmonics(self, setting: Setting) -> list[int]:
+        a_eta = setting.require_expansion(f'the fluctuation "{self.kind}"')
+        return [harmonic(nu, setting.shape[2], a_eta) for nu in self.nu]
 
-    def check(self, state: State) -> None:
-        self.harmonics(state.geometry, state.lattice.shape[2])
-        if max(state.time, self.start_time or 0.0) < ORIGIN:
+    def check(self, setting: Setting) -> None:
+        self.harmonics(setting)
+
+    def require_regular(self, time: float) -> None:
+        if time < ORIGIN:
             raise InputError(
                 f'the fluctuation "{self.kind}" is singular at tau = 0. '
                 "Switch it on later, with evolution.start_time or fluctuations.start_time"
@@ -64,14 +67,15 @@ class RapidityFluctuations(Fluctuations):
 
     def apply(self, state: State, seed: int) -> None:
         """On a boost-invariant background the projection onto Gauss's law keeps each wave number."""
-        self.model_copy(update={"start_time": None}).check(state)
+        harmonics = self.harmonics(Setting.of(state))
+        self.require_regular(state.time)
         grid, colours = state.lattice.grid, state.lattice.group.dimension
         plane, eta = plane_grid(grid), range(grid.shape[2])[grid.block[2]]
         widths = [
             self.epsilon / math.sqrt(weight) for weight in state.geometry.density_weights(state.time)[0]
         ]
         state.set_modes(self.count)
-        for mode, waves in enumerate(self.harmonics(state.geometry, grid.shape[2])):
+        for mode, waves in enumerate(harmonics):
             # The C library's functions, because NumPy's may round differently by the place in an array.
             phases = [2 * math.pi * (waves * site % grid.shape[2]) / grid.shape[2] for site in eta]
             cosine, sine = (np.array([[wave(phase)] for phase in phases]) for wave in (math.cos, math.sin))

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from hpclat.errors import RunError
-from hpclat.fields.geometry import require_static
 from hpclat.fields.modes import LOGARITHM, combine, log_scale, overlap, scale
 from hpclat.fields.state import LOG_SCALE, State
 from hpclat.quantity import Quantity
 from hpclat.starts.base import Operation
+from hpclat.starts.setting import Setting
 
 
 def _size(state: State, mode: int, kind: str) -> float:
@@ -55,8 +55,9 @@ class Lyapunov(Operation):
     fit_until: float | None = None
     """The time up to which they are fitted. The default is the end."""
 
-    def check(self, state: State) -> None:
-        require_static(state.geometry, 'the operation "lyapunov"')
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the operation "{self.kind}"')
+        setting.require_modes(f'the operation "{self.kind}"')
 
     def quantities(self, state: State) -> dict[str, Quantity]:
         return {"log_scale": LOGARITHM}

@@ -11,6 +11,7 @@ from hpclat.fields.modes import add_to_background, log_scale
 from hpclat.fields.state import State
 from hpclat.solvers.gauss import restore_background, restore_fluctuations
 from hpclat.starts.base import Operation
+from hpclat.starts.setting import Setting
 
 SEEDED_AT = "seeded_at"
 
@@ -26,10 +27,12 @@ class Seed(Operation):
     modes: tuple[NonNegativeInt, ...] | None = Field(default=None, min_length=1)
     """The modes to add, counted from 0. The default is all."""
 
-    def check(self, state: State) -> None:
-        if self.modes and 0 < state.modes <= max(self.modes):
+    def check(self, setting: Setting) -> None:
+        setting.require_modes(f'the operation "{self.kind}"')
+        if self.modes and setting.modes <= max(self.modes):
             raise InputError(
-                f'the operation "seed" names mode {max(self.modes)}, and the modes are 0 to {state.modes - 1}'
+                f'the operation "seed" names mode {max(self.modes)}, '
+                f"and the modes are 0 to {setting.modes - 1}"
             )
 
     def apply(self, state: State, seed: int) -> dict[str, Any]:
@@ -37,7 +40,6 @@ class Seed(Operation):
         key = f"{SEEDED_AT} {self.every} {self.amplitude} {self.modes}"
         if state.modes and key not in state.memory:
             chosen = range(state.modes) if self.modes is None else self.modes
-            self.check(state)
             # The linearized step is the derivative of the staggered one, so E and e may stay staggered.
             for mode in chosen:
                 add_to_background(state, mode, self.amplitude * math.exp(log_scale(state)[mode]))

@@ -11,11 +11,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from hpclat.fields.geometry import require_static
 from hpclat.fields.random import randomize
 from hpclat.fields.state import State
 from hpclat.solvers.gauss import restore_background
 from hpclat.starts.base import Background
+from hpclat.starts.setting import Setting
 
 FIRST_STEP = 0.25
 FEWEST_STEPS = 64
@@ -39,8 +39,11 @@ class ThermalBackground(Background):
         state.electric_lag = 0.0
         restore_background(state)
 
+    def check(self, setting: Setting) -> None:
+        setting.require_static(f'the background "{self.kind}"')
+
     def apply(self, state: State, seed: int) -> None:
-        require_static(state.geometry, 'the background "thermal"')
+        self.check(Setting.of(state))
         clock = state.time, state.time_residual, state.steps_taken
         steps = self.steps or max(FEWEST_STEPS, *state.lattice.shape)
         # Long steps first fill the slow waves. Short ones then take the leapfrog's bias off the fast waves.

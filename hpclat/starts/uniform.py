@@ -9,6 +9,7 @@ from hpclat.errors import InputError
 from hpclat.fields.state import State
 from hpclat.kernels.links import exponentiate
 from hpclat.starts.base import Background
+from hpclat.starts.setting import Setting
 
 THIRD_COLOUR = 2
 
@@ -30,13 +31,17 @@ class MagneticBackground(Background):
     quanta: int = 1
     """The flux q through the periodic box, which sets the field b = 4 pi q / (nx ny)."""
 
-    def apply(self, state: State, seed: int) -> None:
-        lattice, A = state.lattice, state.E  # Borrowed, to save the memory of one more field.
-        nx, ny, _ = lattice.shape
+    def check(self, setting: Setting) -> None:
+        nx, ny, _ = setting.shape
         if min(nx, ny) < 2:
             raise InputError(
                 f'the background "magnetic" needs 2 or more sites along x and y, not {nx} and {ny}'
             )
+
+    def apply(self, state: State, seed: int) -> None:
+        self.check(Setting.of(state))
+        lattice, A = state.lattice, state.E  # Borrowed, to save the memory of one more field.
+        nx, ny, _ = lattice.shape
         x, y, _ = lattice.grid.coordinates()
         # A_y = b x. The links that close the box along x make up for its jump there.
         multiples = np.where(x == nx - 1, -nx * y, 0), x, 0 * x

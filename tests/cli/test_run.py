@@ -102,3 +102,9 @@ def test_a_real_write_error_inside_hdf5_is_one_clear_line(tmp_path):
     assert "measurements.h5: File too large" in second
     assert main(["run", str(tmp_path / "job.toml"), "--resume"]) == 0
     assert datasets(tmp_path / "out" / "measurements.h5")["step"].tolist() == [0, 5, 10, 15, 20, 23]
+
+
+def test_a_closed_pipe_does_not_change_the_status(tmp_path):
+    with started("run", tiny_job_file(tmp_path), env={"PYTHONUNBUFFERED": ""}) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 0)

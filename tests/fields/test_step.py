@@ -9,6 +9,7 @@ from hpclat.errors import InputError
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import State
 from hpclat.observables.standard import measure
+from hpclat.starts.overoccupied import OveroccupiedBackground
 from hpclat.starts.random import RandomBackground, RandomFluctuations
 from tests.support import paper
 from tests.support.states import REFERENCE, fields_of, state_from
@@ -191,3 +192,11 @@ def test_one_non_finite_number_is_found(name):
     assert state_from(fields).is_finite()
     getattr(fields, name).flat[-3] = np.inf
     assert not state_from(fields).is_finite()
+
+
+@GROUPS
+def test_rounding_carries_weak_links_from_the_group_no_faster_than_a_random_walk(colours):
+    state, steps = State(Lattice((16, 16, 2), colours, "single")), 4000
+    OveroccupiedBackground(scale=0.2, occupancy=0.3).apply(state, 1)
+    state.step(0.25, steps)
+    assert measure(state)["links/distance"] < 1.5 * np.finfo(np.float32).eps * np.sqrt(steps)

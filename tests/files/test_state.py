@@ -184,3 +184,12 @@ def test_file_starts_bring_a_checkpoint_to_equal_time(tmp_path):
 def test_a_missing_directory_is_a_clear_error(tmp_path):
     with pytest.raises(RunError, match=r"cannot write .*No such file"):
         Simulation(2).save(tmp_path / "absent" / "state.h5")
+
+
+def test_single_precision_links_are_brought_back_to_the_group_in_double(tmp_path):
+    single = Simulation(3, 3, "single")
+    single.set("U", paper.random_group((3, 3, 3, 3), 3, seed=1) * (1 + 1e-5))
+    single.save(tmp_path / "single.h5")
+    double = Simulation(3, 3, background=FileBackground(path=tmp_path / "single.h5"))
+    assert double.measure()["links/distance"] < 1e-14
+    np.testing.assert_allclose(double.get("U"), single.get("U"), atol=2e-5)

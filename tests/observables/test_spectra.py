@@ -169,11 +169,7 @@ def test_a_kick_on_a_saved_background_equals_one_switched_on_later(tmp_path):
         np.testing.assert_allclose(saved[name][-1], later[name][-1], atol=1e-12)
 
 
-def test_a_response_without_a_kick_is_refused(tmp_path):
-    with pytest.raises(InputError, match="follows a kick"):
-        kicked_job(tmp_path, {"fluctuations": {"kind": "random"}})
-    with pytest.raises(InputError, match="mixes the modes"):
-        kicked_job(tmp_path, {"operations": [{"kind": "lyapunov"}]})
+def test_a_response_without_a_kick_is_refused():
     simulation = Simulation(SHAPE, fluctuations=Kick())
     simulation.switch_on(RandomFluctuations(modes=2))
     with pytest.raises(InputError, match="follows a kick"):

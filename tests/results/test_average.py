@@ -5,7 +5,8 @@ import pytest
 
 import hpclat
 from hpclat.cli.main import main
-from hpclat.results.jackknife import jackknife, members
+from hpclat.results.growth import growth_rates
+from hpclat.results.jackknife import jackknife
 from hpclat.results.reading import read_run
 from tests.support.runs import contents, tiny_job
 from tests.support.spectra import kicked_job
@@ -51,7 +52,7 @@ def test_every_dataset_becomes_its_mean_with_the_standard_error(ensemble):
             error = values.std(axis=0, ddof=1) / np.sqrt(3)
             np.testing.assert_allclose(group.errors[key], error, rtol=1e-9, atol=1e-14)
     np.testing.assert_array_equal(
-        members(mean, mean.groups["occupation"], "f"), [run.groups["occupation"]["f"] for run in runs]
+        mean.groups["occupation"].members("f"), [run.groups["occupation"]["f"] for run in runs]
     )
 
 
@@ -122,3 +123,19 @@ def test_no_run_is_ever_replaced_and_an_average_only_on_request(ensemble, tmp_pa
     assert average(*runs, "--output", tmp_path) == 2
     assert average(*runs, "--output", tmp_path, "--overwrite") == 0
     assert read_run(tmp_path).members == 3
+
+
+def test_rates_and_pressures_have_the_scatter_of_the_runs_whatever_the_rescaling(tmp_path, capsys):
+    common = {"operations": [{"kind": "rescale", "every": 3, "above": 1}], "fluctuations.epsilon": 0.9}
+    common |= {"observables": [{"kind": "modes", "every": 1}, {"kind": "pressure"}], "evolution.dt": 0.5}
+    runs = tiny_runs(tmp_path, common, common, common)
+    assert average(*runs, "--output", tmp_path / "mean") == 0
+    slopes = [growth_rates(read_run(run).groups["modes"])[0].slope for run in runs]
+    mean = read_run(tmp_path / "mean")
+    assert mean.groups["modes"].errors["log_scale"].any()
+    fit = growth_rates(mean.groups["modes"])[0]
+    assert (fit.slope, fit.error) == pytest.approx((np.mean(slopes), np.std(slopes, ddof=1) / np.sqrt(3)))
+    assert main(["info", str(tmp_path / "mean"), "--fit-from", "2", "--fit-until", "4"]) == 0
+    printed = capsys.readouterr().out
+    assert "fitted against t from 2 to 4" in printed
+    assert "+-" in printed.partition("P_L over")[2].splitlines()[0]

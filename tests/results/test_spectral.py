@@ -1,6 +1,6 @@
 """The spectral function, the hard-loop curves and the scaling analysis, on data with known answers."""
 
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from hpclat.results import hard_loop
 from hpclat.results.cascade import HARD_SCALE, OCCUPATION
 from hpclat.results.reading import read_run
 from hpclat.results.response import DISPERSION, RESPONSE
-from hpclat.results.run import Group, Run
+from hpclat.results.run import Group
 from hpclat.results.scaling import collapse, power_law
 from hpclat.results.spectral import SpectralFunction
 from tests.support.spectra import kicked_job
@@ -94,11 +94,10 @@ def test_the_scaling_analysis_finds_the_exponents_that_were_put_in():
     f = late**-0.7 * np.exp(-((late**-0.2 * p) ** 2)) / (late**-0.2 * p)
     datasets, axes = {"f": f, "mass": late[:, 0] ** -0.3}, {"momentum": p, "count": p**2}
     group = Group("occupation", "occupation", {}, {}, time, time, datasets, axes)
-    run = Run("made", Path(), {}, "", {"occupation": group})
-    fit = collapse(run, group)
+    fit = collapse(group)
     assert (fit["alpha"][0], fit["beta"][0]) == pytest.approx((-0.7, -0.2), abs=1e-4)
     assert fit["fitted"][0] < 1e-4 < 0.05 < fit["expected"][0] < fit["unscaled"][0]
-    assert power_law(run, group, "mass")[0] == pytest.approx(-0.3)
+    assert power_law(group, "mass")[0] == pytest.approx(-0.3)
 
 
 @pytest.mark.parametrize("changes", [{"evolution.steps": 0}, {"background": {"kind": "vacuum"}}])
@@ -110,3 +109,10 @@ def test_runs_with_little_in_them_are_still_drawn_and_described(tmp_path, capsys
     assert [figure is not None for figure in figures] == [False, not kicked, kicked, kicked]
     assert main(["info", str(tmp_path)]) == 0
     assert "failed" not in capsys.readouterr().out
+
+
+def test_a_wave_that_the_mass_or_the_leapfrog_lifts_beyond_nyquist_is_not_fitted():
+    function = response(np.cos(DELAY), momentum=6.0)
+    assert function.resolves(0)
+    assert not replace(function, mass=2.0).resolves(0)
+    assert not replace(function, dt=0.25).resolves(0)

@@ -8,6 +8,7 @@ import pytest
 
 from hpclat import InputError, load_job, run
 from hpclat.runs.job import Job
+from hpclat.runs.preflight import preflight
 from tests.support import paper
 from tests.support.glasma import GROWING, LINES, glasma, glasma_job
 from tests.support.runs import Interrupter, assert_same_results, datasets, tiny_job
@@ -91,7 +92,7 @@ def test_a_negative_growing_step_retraces_the_way_to_the_collision(tmp_path):
 )
 def test_the_largest_safe_value_that_a_refusal_names_is_sharp(tmp_path, key, changes):
     def check(value):
-        glasma_job(tmp_path, changes | {key: value}).check_files()
+        preflight(glasma_job(tmp_path, changes | {key: value}))
 
     with pytest.raises(InputError, match="unstable") as refusal:
         check(0.5)
@@ -113,7 +114,7 @@ def test_the_largest_safe_value_that_a_refusal_names_is_sharp(tmp_path, key, cha
         ({"evolution.dt_max": 0.3}, "needs both"),
         (GROWING | {"evolution.dt_max": 0.71}, "below 0.707107"),
         (GROWING | {"evolution.dt_max": 0.01}, "below the first step"),
-        ({"evolution.geometry": "static", "evolution.a_eta": None}, '"rapidity" needs the expanding box'),
+        ({"evolution.geometry": "static", "evolution.a_eta": None}, '"mv" needs the expanding box'),
         ({"evolution.geometry": "static", "evolution.a_eta": None, "fluctuations": None}, '"mv" needs'),
         (
             {"background.kind": "random", "background.g2mu": None, "evolution.start_time": 0},

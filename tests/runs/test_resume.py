@@ -10,10 +10,10 @@ import h5py
 import pytest
 
 from halo.world import world
-from hpclat import InputError, Simulation, run
+from hpclat import InputError, Operation, Simulation, run
 from hpclat.files import logbook
 from hpclat.files.measurements import read_measurements
-from hpclat.runs import signals
+from hpclat.runs import pacing, signals
 from hpclat.runs.resume import require_same_physics
 from tests.support import paper
 from tests.support.runs import (
@@ -233,3 +233,43 @@ def test_files_of_version_1_open_and_resume(tmp_path):
     expected = paper.evolve(paper.load(VERSION_1 / "final.h5"), 0.05, 2)
     assert paper.difference(paper.load(old / "final.h5"), expected) < 1e-13
     assert datasets(old / "measurements.h5")["step"].tolist() == [0, 5, 10, 15]
+
+
+def test_measurements_whose_states_were_deleted_are_not_replaced(finished):
+    for path in (*finished.glob("checkpoint-*"), finished / "final.h5"):
+        path.unlink()
+    before = contents(finished)
+    with pytest.raises(InputError, match="state files are gone"):
+        go(finished)
+    assert contents(finished) == before
+
+
+@pytest.mark.parametrize(("steps", "first", "second"), [(20, 10, 3), (23, 10, 1)])
+def test_the_last_row_is_there_once_after_a_change_of_interval(tmp_path, steps, first, second):
+    for every in (first, second):
+        run(tiny_job(tmp_path, {"evolution.steps": steps, "output.measure_every": every}), resume=True)
+    assert datasets(tmp_path / "measurements.h5")["step"].tolist() == sorted({0, 10, 20, steps})
+
+
+def test_the_window_of_a_fit_may_change(tmp_path):
+    for start in (0.1, 0.7):
+        tables = {"observables": "modes", "operations": "lyapunov"}
+        changes = {name: [{"kind": kind, "every": 5, "fit_from": start}] for name, kind in tables.items()}
+        run(tiny_job(tmp_path, changes), resume=True)
+    found = read_measurements(tmp_path / "measurements.h5").tables
+    assert [found[f"{name}/{kind}"].options["fit_from"] for name, kind in tables.items()] == [0.7, 0.7]
+
+
+def test_a_users_operation_without_a_kind_counts_as_physics(tmp_path):
+    class Unnamed(Operation):
+        def apply(self, state, seed):
+            return {}
+
+    run(tiny_job(tmp_path))
+    with pytest.raises(InputError, match="Unnamed"):
+        run(tiny_job(tmp_path, {"operations": [Unnamed()]}), resume=True)
+
+
+def test_a_gloomy_guess_at_the_disks_speed_is_put_to_the_test(tmp_path, monkeypatch):
+    monkeypatch.setattr(pacing, "ASSUMED_BANDWIDTH", 1.0)
+    assert run(tiny_job(tmp_path, {"output.wall_minutes": 60})).finished

@@ -173,3 +173,9 @@ def test_the_bits_do_not_depend_on_the_ranks():
         return fields_of(state)
 
     assert same_bits(start(None), start(alone()))
+
+
+def test_a_wave_on_a_disguised_vacuum_has_no_gauss_violation():
+    simulation = hpclat.Simulation(SHAPE, fluctuations=waves({"momentum": [0, 0, 1]}))
+    simulation.gauge_transform()
+    assert simulation.measure()["gauss/fluctuations"] == 0

@@ -14,6 +14,7 @@ from hpclat.results.reading import read_run
 from hpclat.starts.random import RandomBackground
 from hpclat.starts.rescaling import Lyapunov, Rescale
 from hpclat.starts.seed import Seed
+from hpclat.starts.setting import Setting
 from tests.support import paper
 from tests.support.states import fields_of, same_bits, state_from
 
@@ -67,7 +68,7 @@ def test_dependent_modes_and_overflow_are_reported():
 
 def test_lyapunov_exponents_are_refused_in_the_expanding_box():
     with pytest.raises(InputError, match=r"lyapunov.*static box"):
-        Lyapunov().check(lawful(a_eta=0.5))
+        Lyapunov().check(Setting.of(lawful(a_eta=0.5)))
 
 
 def test_a_seeded_run_follows_the_linearized_one_to_second_order():
@@ -83,7 +84,7 @@ def test_a_seeded_run_follows_the_linearized_one_to_second_order():
 
 def test_a_seed_of_a_mode_that_does_not_exist_is_refused():
     with pytest.raises(InputError, match="modes are 0 to 2"):
-        Seed(amplitude=1, modes=(3,)).check(lawful())
+        Seed(amplitude=1, modes=(3,)).check(Setting.of(lawful()))
 
 
 @pytest.mark.parametrize("a_eta", [None, 0.5])

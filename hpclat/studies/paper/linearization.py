@@ -9,6 +9,7 @@ from hpclat.fields.arguments import Sums
 from hpclat.fields.lattice import Lattice
 from hpclat.fields.state import Scheme, State
 from hpclat.kernels import AXES, Adjoint, Links
+from hpclat.kernels.variation import displace
 from hpclat.simd.lanes import Real
 from hpclat.simd.views import Site, SumView
 from hpclat.studies.paper.setting import DT, STEPS, paper_start
@@ -37,16 +38,11 @@ class Scan:
         return x @ y / (x @ x)
 
 
-def _perturb(x: Site, U: Links, a: Adjoint, epsilon: Real) -> None:
-    # Not exp(i (A + a)), which differs from this at first order in a.
-    for i in AXES:
-        U[i, x] = (a[i, x] * epsilon).exp() @ U[i, x]
-
-
 def perturbed(state: State, epsilon: float) -> State:
-    """The background with `epsilon` times the first mode's a added to it; e must vanish. Collective."""
+    """The background with `epsilon` times the first mode added to it. Collective."""
     full = state.copy(fluctuations=False)
-    state.lattice.launch(_perturb, full.U, state.a.mode(0), float(epsilon))
+    # Not exp(i (A + a)), which differs from this at first order in a.
+    state.lattice.launch(displace, full.U, full.E, state.a.mode(0), state.e.mode(0), float(epsilon))
     return full
 
 

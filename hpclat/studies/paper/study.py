@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from halo.first_rank import on_first_rank
 from halo.split import Split, Triple
 from halo.world import World, mpi
 from hpclat.errors import InputError
 from hpclat.fields.footprint import INTERPRETER_BYTES, bytes_per_rank
-from hpclat.files.shared import on_first_rank
 from hpclat.results.destination import prepare, replacing
 from hpclat.results.style import save
 from hpclat.results.tables import Sheet

@@ -1,10 +1,10 @@
-"""File work that one rank does on behalf of all."""
+"""Work, mostly on files, that one rank does on behalf of all."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
+from halo.errors import CollectiveError
 from halo.world import World
-from hpclat.errors import CollectiveError
 
 T = TypeVar("T")
 
