@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.fft
+import scipy  # It loads scipy.fft on first use, which most runs never make.
 from numpy.typing import ArrayLike, NDArray
 
 from halo.grid import Grid

@@ -45,6 +45,8 @@ def _draw_power_law(found: Sequence[tuple[Run, Group]], name: str, axes: Axes) -
             axes.plot(time, law, **ON_TOP, label=None if index else f"$t^{{{written}}}$")
     label_axes(axes, found[0][1].quantity("time"), found[0][1].quantity(name), logarithmic=True)
     axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(_PlainNumbers())
+    axes.xaxis.set_minor_formatter(_PlainNumbers(minor_thresholds=(1, 0.4)))
     axes.yaxis.set_major_formatter(_PlainNumbers())
     axes.yaxis.set_minor_formatter(_PlainNumbers(minor_thresholds=(2, 0.7)))
     legend(axes)

@@ -15,6 +15,8 @@ ALPHA, BETA = -4 / 7, -1 / 7
 ENERGY_SHARE = (0.02, 0.98)
 """The collapse is fitted between the momenta below which these shares of the energy lie."""
 FEWEST_BINS = 4
+SHORTEST_SPAN = 1.5
+"""Over a smaller ratio of times, the change of f is lost in its noise."""
 
 
 def fitted_rows(group: Group, name: str) -> NDArray[np.bool_]:
@@ -66,7 +68,7 @@ def collapse(group: Group) -> dict[str, tuple[float, float]] | None:
     energies = group["count"] * momentum * f
     below = (np.cumsum(energies, axis=1) - energies / 2) / energies.sum(axis=1, keepdims=True)
     used = (below > ENERGY_SHARE[0]) & (below < ENERGY_SHARE[1])
-    if len(time) < 2 or used.sum(axis=1).min() < FEWEST_BINS:
+    if len(time) < 2 or time.max() < SHORTEST_SPAN * time.min() or used.sum(axis=1).min() < FEWEST_BINS:
         return None
 
     def estimate(mean: NDArray[Any]) -> list[float]:

@@ -74,7 +74,6 @@ def test_the_python_of_a_page_runs(name, tmp_path, monkeypatch):
     main(["init", "quickstart"])
     blocks = snippets(DOCS / f"{name}.md", "python")
     assert blocks
-    for _, code in blocks:
-        exec(code, {"__name__": "__main__"})
+    exec("\n".join(code for _, code in blocks), {"__name__": "__main__"})
     for written in Path().glob("*.h5"):
         assert hpclat.Simulation.load(written).measure()["links/distance"] < 1e-13
