@@ -20,8 +20,6 @@ from tests.support.launching import mpiexec
 pytestmark = [
     pytest.mark.slurm,
     pytest.mark.skipif("HPCLAT_TEST_SLURM" not in os.environ, reason="needs SLURM: run `make test-slurm`"),
-    # MPICH 5.0 rarely aborts within MPI_Init, before hpclat has a say: see docs/clusters.md.
-    pytest.mark.flaky(reruns=2, only_rerun="Fatal error in internal_Init_thread: Message truncated"),
 ]
 needs_open_mpi = pytest.mark.skipif(not shutil.which("mpirun.openmpi"), reason="Open MPI is not installed")
 

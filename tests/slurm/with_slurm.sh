@@ -31,6 +31,8 @@ ip link set lo up
 # getaddrinfo resolves nothing for SLURM while 127.0.0.1 is the only address.
 ip address add 127.0.0.2/8 dev lo
 hostname localhost
+# MPICH names its shared memory after the job's number, which starts at 1 each time here.
+mount --types tmpfs --options mode=1777 tmpfs /dev/shm
 export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl=self,vader
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 
