@@ -40,7 +40,7 @@ for source in "$@"; do
     case $source in
     wheel) requirement="$(echo "$scratch"/dist/*.whl)[mpich]" ;;
     sdist) requirement="$(echo "$scratch"/dist/*.tar.gz)[mpich]" ;;
-    git) requirement="hpclat[mpich] @ git+file://${checkout// /%20}" ;;
+    git) requirement="hpclat[mpich] @ git+file://localhost${checkout// /%20}" ;; # pip 23 wants a host
     *) echo "Unknown source $source: give wheel, sdist or git" >&2 && exit 2 ;;
     esac
     echo "Installing from the $source"
