@@ -6,15 +6,9 @@ from typing import Literal
 from hpclat.errors import InputError
 from hpclat.fields.state import State
 from hpclat.files.header import Header, read_header
-from hpclat.files.state import matching_header, read_fields
+from hpclat.files.state import fitting_header, matching_header, read_fields
 from hpclat.starts.base import Background, Fluctuations
 from hpclat.starts.setting import Setting
-
-
-def _fitting_header(path: Path, setting: Setting) -> Header:
-    header = read_header(path)
-    header.require(path, setting.shape, setting.colours, setting.a_eta)
-    return header
 
 
 class FileBackground(Background):
@@ -25,7 +19,7 @@ class FileBackground(Background):
     """The state file. Its shape and group must be the job's; its precision may differ."""
 
     def check(self, setting: Setting) -> None:
-        _fitting_header(self.path, setting)
+        fitting_header(self.path, setting)
 
     def apply(self, state: State, seed: int) -> None:
         header = matching_header(state, self.path)
@@ -50,7 +44,7 @@ class FileFluctuations(Fluctuations):
             return 0
 
     def check(self, setting: Setting) -> None:
-        self.require_modes(_fitting_header(self.path, setting))
+        self.require_modes(fitting_header(self.path, setting))
 
     def require_modes(self, header: Header) -> None:
         if not header.modes:

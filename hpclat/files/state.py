@@ -15,11 +15,7 @@ from hpclat.fields.state import State
 from hpclat.files import hdf5
 from hpclat.files.checks import LINK_TOLERANCE, find_fault, projected
 from hpclat.files.header import Header, Precision, read_header, require_checksum
-
-
-def rapidity_spacing(state: State) -> float | None:
-    """The geometry as files record it: a_eta, or None for the static box."""
-    return getattr(state.geometry, "a_eta", None)
+from hpclat.starts.setting import Setting
 
 
 def _dtype(state: State, name: str) -> np.dtype[Any]:
@@ -83,7 +79,7 @@ def save_state(state: State, path: Path, *, equal_time: bool, **history: Any) ->
         time_residual=float(state.time_residual),
         step=state.steps_taken,
         geometry=state.geometry.name,
-        a_eta=rapidity_spacing(state),
+        a_eta=Setting.of(state).a_eta,
         scheme=state.scheme,
         memory=state.memory,
         **history,
@@ -100,12 +96,16 @@ def save_state(state: State, path: Path, *, equal_time: bool, **history: Any) ->
     on_first_rank(world, lambda: _seal(path, checksums))
 
 
-def matching_header(state: State, path: Path) -> Header:
-    """The header of a state file, if the file fits this lattice. Collective."""
-    lattice = state.lattice
-    header = on_first_rank(lattice.world, lambda: read_header(path))
-    header.require(path, lattice.shape, lattice.colours, rapidity_spacing(state))
+def fitting_header(path: Path, setting: Setting) -> Header:
+    """The header of a state file, if the file fits such a run. Not collective."""
+    header = read_header(path)
+    header.require(path, setting.shape, setting.colours, setting.a_eta)
     return header
+
+
+def matching_header(state: State, path: Path) -> Header:
+    """`fitting_header` for this state, on all ranks. Collective."""
+    return on_first_rank(state.lattice.world, lambda: fitting_header(path, Setting.of(state)))
 
 
 def _read_field(state: State, name: str, path: Path, tolerance: float | None) -> None:

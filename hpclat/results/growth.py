@@ -85,10 +85,12 @@ def growth_rates(
         start = (time[chosen].min() + time[chosen].max()) / 2 if chosen.any() else 0.0
     chosen &= time >= start - slack
     x = np.asarray(time if abscissa is None else abscissa)
-    fits = [fit_line(x[chosen], column) for column in logarithms[chosen].T]
+
+    def lines(values: NDArray[np.float64]) -> list[Fit]:
+        return [fit_line(x[chosen], column) for column in values[chosen].T]
+
+    fits = lines(logarithms)
     if len(members) == 1:
         return fits
-    errors = jackknife(members[:, chosen], lambda mean: [fit_line(x[chosen], each).slope for each in mean.T])[
-        1
-    ]
+    _, errors = jackknife(members, lambda mean: [fit.slope for fit in lines(mean)])
     return [replace(fit, error=error) for fit, error in zip(fits, errors.tolist(), strict=True)]

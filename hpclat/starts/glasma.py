@@ -40,8 +40,10 @@ class Collision(Background):
         setting.require_expansion(f'the background "{self.kind}"')
 
     def apply(self, state: State, seed: int) -> None:
-        a_eta, tau = Setting.of(state).require_expansion(f'the background "{self.kind}"'), state.time
-        on_first_rank(state.lattice.world, lambda: self.check(Setting.of(state)))
+        setting, tau = Setting.of(state), state.time
+        on_first_rank(state.lattice.world, lambda: self.check(setting))
+        a_eta = setting.a_eta
+        assert a_eta is not None
         plane = plane_of(state)
         # The body is collective among the plane's ranks only. A file may fail some planes and not the others.
         with state.lattice.world.together():
