@@ -1,14 +1,47 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share, and the types of numerical ones."""
 
 import argparse
+import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpclat.cli.numbers import positive
+MOST_RANKS = 2**24
+
+
+def count(text: str) -> int:
+    """A number of ranks, nodes or runs."""
+    if not (text.isdecimal() and 1 <= int(text) <= MOST_RANKS):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a whole number from 1 to {MOST_RANKS}")
+    return int(text)
+
+
+def positive(text: str) -> float:
+    """A finite number above zero."""
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} must be a number above zero, such as 1.5")
+
+
+def size(text: str) -> float:
+    """Bytes, as in 64G or 1.5GiB."""
+    match = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?([KMGT])(I?B)?", text.upper())
+    if match is None or not float(match[1]):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a number above zero and a unit, as in 500M or 4G")
+    return float(match[1]) * 1024 ** " KMGT".index(match[2])
+
+
+def doublings(most: int) -> list[int]:
+    """1, 2, 4, ... and `most` itself."""
+    return [*(2**power for power in range((most - 1).bit_length())), most]
+
 
 if TYPE_CHECKING:
-    from hpclat.jobfile.job import Job
-    from hpclat.jobfile.sections import LatticeOptions
+    from hpclat.plan.job import Job
+    from hpclat.plan.sections import LatticeOptions
 
 
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,8 +73,8 @@ def add_imports(parser: argparse.ArgumentParser) -> None:
 
 def read_job(arguments: argparse.Namespace) -> "Job":
     """The job that `add_job_arguments` describes. Not collective."""
-    from hpclat.jobfile.job import load_job
-    from hpclat.kinds.importing import import_all
+    from hpclat.plan.job import load_job
+    from hpclat.plan.registry import import_all
 
     import_all(arguments.imports)
     return load_job(arguments.job, arguments.overrides)
@@ -49,7 +82,7 @@ def read_job(arguments: argparse.Namespace) -> "Job":
 
 def job_words(arguments: argparse.Namespace) -> list[str]:
     """The same arguments, for another command of hpclat."""
-    from hpclat.kinds.importing import as_file
+    from hpclat.plan.registry import as_file
 
     return [
         str(arguments.job.expanduser().absolute()),
@@ -89,7 +122,7 @@ def lattice_from_flags(shape: list[int], group: str, **others: object) -> "Latti
     from pydantic import ValidationError
 
     from hpclat.errors import InputError
-    from hpclat.jobfile.sections import LatticeOptions
+    from hpclat.plan.sections import LatticeOptions
 
     if len(shape) not in (1, 3):
         raise InputError("--shape takes one side for a cube, or three sides")

@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from hpclat.errors import InputError
-    from hpclat.export.destination import prepare
     from hpclat.formats.writing import choose_another, refuse_existing
     from hpclat.results.average import gather, is_average, write_average
+    from hpclat.results.export.destination import prepare
     from hpclat.results.reading import MEASUREMENTS, expanded, measurement_file
 
     directory = expanded(arguments.output)

@@ -11,8 +11,7 @@ example:
 import argparse
 from pathlib import Path
 
-from hpclat.cli.arguments import lattice_from_flags
-from hpclat.cli.numbers import count, positive
+from hpclat.cli.arguments import count, lattice_from_flags, positive
 from hpclat.console import speaker
 
 
@@ -41,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from halo.first_rank import on_first_rank
     from halo.world import world
     from hpclat.formats.writing import check_writable, write_text
-    from hpclat.jobfile.common import common_job
+    from hpclat.plan.job import common_job
     from hpclat.studies.bench.cases import Case
     from hpclat.studies.bench.report import benchmark, whole_jobs
 

@@ -12,11 +12,10 @@ import argparse
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-from hpclat.cli.arguments import add_job_arguments, read_job
-from hpclat.cli.numbers import count, size
+from hpclat.cli.arguments import add_job_arguments, count, read_job, size
 
 if TYPE_CHECKING:
-    from hpclat.jobfile.job import Job
+    from hpclat.plan.job import Job
 
 
 class _Report(NamedTuple):
@@ -41,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from hpclat.batch.memory import node_limit
-    from hpclat.runs.resources import disk_space
-    from hpclat.runs.wording import readable
+    from hpclat.console import readable
+    from hpclat.execution.limits import node_limit
+    from hpclat.execution.resources import disk_space
 
     job = read_job(arguments)
     ranks = arguments.ranks or job.fewest_ranks
@@ -65,17 +64,17 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _lattice(job: "Job") -> str:
-    from hpclat.runs.wording import describe, sides
+    from hpclat.console import describe, sides
 
     return f"{sides(job.lattice.shape)}, {describe(job.lattice.colours, job.lattice.precision, job.modes)}"
 
 
 def _of_run(job: "Job", ranks: int, room: float) -> _Report:
-    from hpclat.jobfile.physical import physical_values
-    from hpclat.runs.batches.plan import batch_size, cut, described, disk_bytes
-    from hpclat.runs.preflight import preflight
-    from hpclat.runs.resources import MOST_STATE_FILES, Needs
-    from hpclat.runs.wording import readable, sides
+    from hpclat.console import readable, sides
+    from hpclat.execution.batches.plan import batch_size, cut, described, disk_bytes
+    from hpclat.execution.resources import MOST_STATE_FILES, Needs
+    from hpclat.plan.physical import physical_values
+    from hpclat.plan.preflight import preflight
 
     preflight(job)
     at_once = batch_size(job, ranks, room)
@@ -100,10 +99,10 @@ def _of_run(job: "Job", ranks: int, room: float) -> _Report:
 
 
 def _of_scan(job: "Job", ranks: int) -> _Report:
-    from hpclat.jobfile.physical import physical_values
-    from hpclat.runs.resources import FEWEST_STATE_FILES, MOST_STATE_FILES
-    from hpclat.runs.wording import readable
-    from hpclat.scans.plan import plan
+    from hpclat.console import readable
+    from hpclat.execution.resources import FEWEST_STATE_FILES, MOST_STATE_FILES
+    from hpclat.execution.scans.plan import plan
+    from hpclat.plan.physical import physical_values
 
     assert job.scan is not None
     members, found, groups, balance = plan(job, ranks)

@@ -42,7 +42,7 @@ def execute(arguments: argparse.Namespace) -> int:
     source, output = expanded(arguments.path), expanded(arguments.output) if arguments.output else None
     require_scan([source], arguments.where)
     if arguments.format:
-        from hpclat.export.hydro import export_event
+        from hpclat.physics.hydro.export import export_event
 
         if arguments.where:
             raise InputError("--format writes one event. Give that run's directory in place of --where")
@@ -59,12 +59,12 @@ def execute(arguments: argparse.Namespace) -> int:
 def _export_tables(source: Path, output: Path | None, arguments: argparse.Namespace) -> None:
     from halo.solitary import Solitary
     from hpclat.errors import InputError, warn
-    from hpclat.export.destination import beside, file_name, write_files
-    from hpclat.export.sheets import of_run, of_scan
+    from hpclat.plan.manifest import is_scan
+    from hpclat.results.export.destination import beside, file_name, write_files
+    from hpclat.results.export.tables import of_run, of_scan
+    from hpclat.results.fits import warnings_of
     from hpclat.results.reading import read_run
     from hpclat.results.scan import read_scan
-    from hpclat.scans.manifest import is_scan
-    from hpclat.summaries.registry import warnings_of
 
     if output is not None and output.suffix.lower() in (".csv", ".vti") and not output.is_dir():
         raise InputError(
@@ -92,8 +92,8 @@ def _export_tables(source: Path, output: Path | None, arguments: argparse.Namesp
 
 def _export_fields(source: Path, output: Path | None, overwrite: bool) -> None:
     from hpclat.errors import InputError
-    from hpclat.export.destination import prepare
     from hpclat.formats.writing import choose_another, refuse_existing, replacing
+    from hpclat.results.export.destination import prepare
 
     target = output or source.with_suffix(".vti")
     if target.is_dir():
@@ -104,7 +104,7 @@ def _export_fields(source: Path, output: Path | None, overwrite: bool) -> None:
     refuse_existing(target, overwrite and not is_source, choose_another("--output"))
     prepare(target.parent)
 
-    from hpclat.export.density import export_density
+    from hpclat.results.export.density import export_density
 
     with replacing(target) as draft:
         export_density(source, draft)

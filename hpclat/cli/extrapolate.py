@@ -11,8 +11,7 @@ table go to SCAN/limits. This needs no MPI.
 
 import argparse
 
-from hpclat.cli.arguments import add_imports, add_where
-from hpclat.cli.numbers import positive
+from hpclat.cli.arguments import add_imports, add_where, positive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,16 +44,15 @@ def execute(arguments: argparse.Namespace) -> int:
     from halo.solitary import Solitary
     from hpclat.console import say
     from hpclat.errors import InputError, warn
-    from hpclat.export.destination import Writer, write_files
-    from hpclat.kinds.importing import import_all
-    from hpclat.plots.drawing.style import save
+    from hpclat.plan.manifest import is_scan
+    from hpclat.plan.registry import import_all
+    from hpclat.results.export.destination import Writer, write_files
+    from hpclat.results.figures.style import save
     from hpclat.results.reading import expanded
     from hpclat.results.scan import read_scan
-    from hpclat.scans.manifest import is_scan
     from hpclat.studies.continuum import showing
     from hpclat.studies.continuum.limit import Request, doubts, limits
-    from hpclat.studies.continuum.number import Number
-    from hpclat.studies.continuum.ruler import Ruler
+    from hpclat.studies.continuum.number import Number, Ruler
 
     if not is_scan(directory := expanded(arguments.scan)):
         raise InputError(f"{directory} is no scan. Give the output.directory of a job with [scan]")

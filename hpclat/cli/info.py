@@ -27,11 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from hpclat.errors import InputError
     from hpclat.formats.verification import verify_state
+    from hpclat.plan.manifest import is_scan
+    from hpclat.results.overview import state_files, summarise, summarise_scan
     from hpclat.results.reading import expanded, is_state_file
     from hpclat.results.scan import member_folders, require_scan
-    from hpclat.scans.manifest import is_scan
-    from hpclat.summaries.overview import state_files, summarise
-    from hpclat.summaries.scan import summarise_scan
 
     faults, window = [], (arguments.fit_from, arguments.fit_until, arguments.nu_window)
     paths = [expanded(path) for path in arguments.paths]

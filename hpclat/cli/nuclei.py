@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from halo.agreement import agree
     from halo.world import speaks, world
-    from hpclat.export.wilson_lines import write_wilson_lines
-    from hpclat.jobfile.common import common_job
-    from hpclat.kinds.importing import import_all
+    from hpclat.physics.wilson_lines.export import write_wilson_lines
+    from hpclat.plan.job import common_job
+    from hpclat.plan.registry import import_all
 
     agree(world(), "nuclei")
     with world().together():

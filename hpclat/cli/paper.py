@@ -11,8 +11,7 @@ example:
 import argparse
 from pathlib import Path
 
-from hpclat.cli.arguments import lattice_from_flags
-from hpclat.cli.numbers import count
+from hpclat.cli.arguments import count, lattice_from_flags
 from hpclat.console import speaker
 
 

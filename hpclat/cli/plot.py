@@ -35,17 +35,17 @@ def execute(arguments: argparse.Namespace) -> int:
 
     from halo.solitary import Solitary
     from hpclat.errors import InputError, RunError, warn
-    from hpclat.export.destination import beside, file_name, write_files
+    from hpclat.plan.manifest import is_scan
+    from hpclat.results.export.destination import beside, file_name, write_files
     from hpclat.results.reading import expanded
     from hpclat.results.scan import runs_in
-    from hpclat.scans.manifest import is_scan
 
     runs, notes = runs_in(arguments.runs, arguments.where)
     runs = [run.fitted(arguments.fit_from, arguments.fit_until, arguments.nu_window) for run in runs]
 
-    from hpclat.plots.drawing.style import COLOURS, save
-    from hpclat.plots.figures import draw_all
-    from hpclat.summaries.registry import warnings_of
+    from hpclat.results.figures.drawing import draw_all
+    from hpclat.results.figures.style import COLOURS, save
+    from hpclat.results.fits import warnings_of
 
     figures, failures = draw_all(runs, arguments.all)
     if not (figures or failures):

@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     from hpclat.console import say
-    from hpclat.jobfile.reference import reference
-    from hpclat.kinds.importing import import_all
+    from hpclat.plan.reference import reference
+    from hpclat.plan.registry import import_all
 
     import_all(arguments.imports)
     say(reference(arguments.name))

@@ -54,7 +54,7 @@ def _lasting() -> Iterator[None]:
 
 def execute(arguments: argparse.Namespace) -> int:
     from halo.launcher import INDEPENDENT
-    from hpclat.runs.signals import caught_signals
+    from hpclat.execution.stopping import caught_signals
 
     if arguments.independent:
         os.environ[INDEPENDENT] = "1"
@@ -63,9 +63,9 @@ def execute(arguments: argparse.Namespace) -> int:
         with _lasting():
             from halo.agreement import agree
             from halo.world import world
-            from hpclat.jobfile.common import common_job
-            from hpclat.kinds.importing import import_all
-            from hpclat.scans.launch import run
+            from hpclat.execution.scans.launch import run
+            from hpclat.plan.job import common_job
+            from hpclat.plan.registry import import_all
 
             agree(world(), "run")
             with world().together():

@@ -15,8 +15,7 @@ import sysconfig
 from collections.abc import Callable
 from pathlib import Path
 
-from hpclat.cli.arguments import add_job_arguments, job_words, read_job
-from hpclat.cli.numbers import count, doublings, positive
+from hpclat.cli.arguments import add_job_arguments, count, doublings, job_words, positive, read_job
 
 DIRECTORY = Path("scaling")
 
@@ -108,7 +107,7 @@ def _point(arguments: argparse.Namespace) -> None:
     from halo.agreement import agree
     from halo.first_rank import on_first_rank
     from halo.world import world
-    from hpclat.kinds.importing import import_all
+    from hpclat.plan.registry import import_all
     from hpclat.studies.scaling.measuring import case_of, measure_point, prepare
 
     ranks = world()
@@ -124,9 +123,8 @@ def _point(arguments: argparse.Namespace) -> None:
 
 
 def _report(arguments: argparse.Namespace) -> None:
-    from hpclat.studies.scaling.figure import draw
     from hpclat.studies.scaling.points import load_curves
-    from hpclat.studies.scaling.tables import measured_table
+    from hpclat.studies.scaling.tables import draw, measured_table
 
     curves, path = load_curves(arguments.directory), arguments.directory / "scaling.png"
     for curve in curves.values():

@@ -23,12 +23,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hpclat.cli.arguments import add_job_arguments, job_words, read_job
-from hpclat.cli.numbers import count, doublings
+from hpclat.cli.arguments import add_job_arguments, count, doublings, job_words, read_job
 from hpclat.installation import executable
 
 if TYPE_CHECKING:
-    from hpclat.jobfile.job import Job
+    from hpclat.plan.job import Job
 
 SERIES = ("strong", "weak")
 LONGEST_DEFAULT_WARNING = 600
@@ -55,8 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from hpclat.batch.scripts import fill
     from hpclat.errors import InputError
+    from hpclat.execution.slurm import fill
     from hpclat.formats.writing import write_text
 
     job = read_job(arguments)
@@ -94,8 +93,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _signal(arguments: argparse.Namespace) -> str | None:
-    from hpclat.batch.walltime import slurm_seconds
     from hpclat.errors import InputError
+    from hpclat.execution.limits import slurm_seconds
 
     limit = slurm_seconds(arguments.time)
     if not limit:
@@ -126,7 +125,7 @@ def _settings(arguments: argparse.Namespace, job: "Job", tasks: int) -> dict[str
     }
     # A split that cannot work is refused now, and not after the wait in the queue.
     if job.scan is not None:
-        from hpclat.scans.plan import plan
+        from hpclat.execution.scans.plan import plan
 
         plan(job, tasks)
     elif arguments.template in SERIES:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from halo.io import SLAB_BYTES
 from hpclat.errors import InputError
-from hpclat.fields.checks import LINK_TOLERANCE, find_fault
 from hpclat.formats import hdf5
 from hpclat.formats.header import Header, read_header
+from hpclat.state.fields.checks import LINK_TOLERANCE, find_fault
 
 
 def _pieces(dataset: h5py.Dataset, axis: int) -> Iterator[NDArray[Any]]:

@@ -11,20 +11,18 @@ from numpy.typing import NDArray
 from pydantic import create_model, field_validator
 
 from hpclat.errors import InputError
-from hpclat.evolution.modes import log_scale
-from hpclat.evolution.state import State
 from hpclat.formulas import reductions
-from hpclat.formulas.calling import Call
+from hpclat.formulas.calling import Call, supplied
 from hpclat.formulas.expansion import Expansion, Reduction
-from hpclat.formulas.inputs import supplied
-from hpclat.initial_conditions.fluctuations.glasma.free import VacuumSets
-from hpclat.kinds.observable import Measurement, Observable
-from hpclat.kinds.registry import kinds
 from hpclat.options.base import kind_of
 from hpclat.options.text import JobFile
-from hpclat.options.unit_text import tidied
 from hpclat.options.validation import Checker
-from hpclat.quantity import Quantity
+from hpclat.physics.glasma_vacuum.free import VacuumSets
+from hpclat.plan.kinds import Measurement, Observable
+from hpclat.plan.registry import kinds
+from hpclat.quantity import Quantity, tidied
+from hpclat.state.modes import log_scale
+from hpclat.state.state import State
 
 _AXES = {"x": 0, "y": 1, "z": 2}
 _RESULTS = {

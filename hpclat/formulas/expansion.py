@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.algebra.taylor import Direction
-from hpclat.derivatives.fields import VaryingField, varying
-from hpclat.derivatives.numbers import Number
-from hpclat.evolution.modes import log_scale
-from hpclat.evolution.state import State
-from hpclat.fields.arguments import Sums
-from hpclat.fields.field import Field
-from hpclat.kernels import Adjoint, Links
-from hpclat.simd.views import FieldView, Site, SumView, each_mode
+from hpclat.backend.views import FieldView, Site, SumView, each_mode
+from hpclat.state.fields.arguments import Sums
+from hpclat.state.fields.field import Field
+from hpclat.state.modes import log_scale
+from hpclat.state.state import State
+from hpclat.theory import Adjoint, Links
+from hpclat.theory.algebra.taylor import Direction
+from hpclat.theory.derivatives.fields import VaryingField, varying
+from hpclat.theory.derivatives.numbers import Number
 
 Formula = Callable[..., Any]
 """`formula(x, U, E, **given)` returns a number, or a list of them."""

@@ -9,7 +9,7 @@ from halo import sums
 from halo.jit import compiled
 from halo.layout import Indices
 from halo.sums import deposit
-from hpclat.fields.field import Field
+from hpclat.state.fields.field import Field
 
 
 @compiled

@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, create_model
 
 from hpclat.errors import InputError
-from hpclat.options.base import Options
-from hpclat.options.group import spell_group
+from hpclat.options.base import Options, spell_group
 from hpclat.options.text import JobFile
 from hpclat.options.validation import Checker
 

@@ -1,5 +1,7 @@
 """The base of everything that a job file can set: one declaration gives the key, its check and its help."""
 
+import re
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -18,3 +20,15 @@ def kind_of(model: type[Options]) -> str:
     """The `kind` that selects a class in a job file. For a class without one, its name."""
     declared = model.model_fields.get("kind")
     return declared.default if declared and isinstance(declared.default, str) else model.__name__
+
+
+MOST_COLOURS = 8
+
+
+def spell_group(group: str) -> str:
+    """ "SU(N)" for any of its spellings, such as "su3". Raises `ValueError`, as a validator does."""
+    match = re.fullmatch(r"su[_-]?(?:(\d{1,9})|\((\d{1,9})\))", "".join(group.split()).lower())
+    colours = int(match[1] or match[2]) if match else 0
+    if not 2 <= colours <= MOST_COLOURS:
+        raise ValueError(f'must be one of "SU(2)" to "SU({MOST_COLOURS})"')
+    return f"SU({colours})"

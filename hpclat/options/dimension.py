@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import core_schema
 
 from hpclat.errors import InputError
-from hpclat.options.causes import cause_in_number
+from hpclat.options.text import cause_in_number
 
 HBAR_C = 0.1973269804
 """In GeV fm."""

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from halo.world import speaks
-from hpclat.options.causes import CURLY, unquoted
+from hpclat.options.text import CURLY, unquoted
 
 _VARIABLE = re.compile(r"\$(?:(\$)|([A-Za-z_]\w*)|\{([^}]*)\}?)", re.ASCII)
 _STRAY_QUOTE = re.compile(f"(^|/)[{CURLY}]|[\u201c\u201d\u00bb]($|/)")

@@ -13,11 +13,10 @@ from pydantic_core import ErrorDetails
 
 from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_of
-from hpclat.options.causes import cause_in_number, decimal_reading, unquoted
 from hpclat.options.dimension import Scale, dimension_of, has_unit
 from hpclat.options.docstrings import description
 from hpclat.options.paths import typed_path
-from hpclat.options.text import JobFile, Key, TypedFloat, dotted
+from hpclat.options.text import JobFile, Key, TypedFloat, cause_in_number, decimal_reading, dotted, unquoted
 
 T = TypeVar("T", bound=Options)
 

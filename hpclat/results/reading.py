@@ -9,12 +9,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hpclat.analysis.sampling import error_of_mean
 from hpclat.errors import InputError
 from hpclat.formats import hdf5, header, measurements
 from hpclat.formats.measurements import Table
 from hpclat.quantity import SHARE_SIZES, SHARES
 from hpclat.results.run import STANDARD, Group, Run
+from hpclat.results.statistics import error_of_mean
 
 MEASUREMENTS = "measurements.h5"
 ERROR = "_error"

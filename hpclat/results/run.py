@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hpclat.analysis.jackknife import Estimate, jackknife
-from hpclat.jobfile.physics import FIT_WINDOW, flatten
+from hpclat.plan.records import FIT_WINDOW, flatten
 from hpclat.quantity import Quantity
+from hpclat.results.statistics import Estimate, jackknife
 
 STANDARD = "standard"
 """The name and the kind of the group that every run has."""

@@ -8,13 +8,12 @@ from typing import Any
 
 from hpclat.errors import InputError
 from hpclat.formats import hdf5
-from hpclat.jobfile.members import SEED, Member, folder_name, label, name_part, plain
 from hpclat.options.text import parse_value
-from hpclat.results.average import Ensemble, as_run, gather
-from hpclat.results.members import is_path
+from hpclat.plan.manifest import FAILURE, Manifest, is_scan
+from hpclat.plan.members import SEED, Member, folder_name, label, name_part, plain
+from hpclat.results.average import Ensemble, as_run, gather, is_path
 from hpclat.results.reading import MEASUREMENTS, expanded, read_run, read_runs
 from hpclat.results.run import Run
-from hpclat.scans.manifest import FAILURE, Manifest, is_scan
 
 WAITING, FINISHED, FAILED = "not begun", "finished", "failed"
 

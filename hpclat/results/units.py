@@ -1,12 +1,12 @@
-"""From lattice units to physical ones."""
+"""From lattice units to physical ones, in which runs are drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hpclat.jobfile.units import charge_density as charge_density
-from hpclat.jobfile.units import scale_of
 from hpclat.options.dimension import HBAR_C
-from hpclat.results.run import Conversions
+from hpclat.plan.units import charge_density as charge_density
+from hpclat.plan.units import scale_of
+from hpclat.results.run import Conversions, Run
 
 
 def physical_units(job: Mapping[str, Any]) -> Conversions:
@@ -29,3 +29,11 @@ def physical_units(job: Mapping[str, Any]) -> Conversions:
         "1/(g^2 a^3)": (energy / spacing**2, "GeV/fm^2"),
         "1/(g^2 a^4)": (energy / spacing**3, "GeV/fm^3"),
     }
+
+
+def for_display(runs: Sequence[Run]) -> list[Run]:
+    """In physical units if every job gives them, and else all in lattice units."""
+    conversions = [physical_units(run.job) for run in runs]
+    if not all(conversions):
+        return list(runs)
+    return [run.converted(each) for run, each in zip(runs, conversions, strict=True)]

@@ -32,7 +32,7 @@ scan.seed = {{from = 1, to = {members}}}
 def _only_step(path: Path) -> None:
     """This rank's share of the scan's steps, on one set of fields."""
     from halo.world import alone, world
-    from hpclat.jobfile.job import load_job
+    from hpclat.plan.job import load_job
 
     job = load_job(path)
     assert job.scan is not None

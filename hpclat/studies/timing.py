@@ -5,7 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
-from hpclat.evolution.state import State
+from hpclat.state.state import State
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pytest
 from hpclat import run
 from hpclat.cli import COMMANDS
 from hpclat.cli.main import main
+from hpclat.execution.directory import checkpoints_in
 from hpclat.formats.header import read_header
-from hpclat.runs.directory import checkpoints_in
 from tests.support.launching import kill, launch, launch_python, started, wait_until
 from tests.support.runs import assert_same_results, datasets, tiny_job, tiny_job_file
 

@@ -6,9 +6,9 @@ import tracemalloc
 import pytest
 
 import hpclat
-from hpclat.evolution.footprint import INTERPRETER_BYTES
+from hpclat.execution.resources import Needs
 from hpclat.formats import state
-from hpclat.runs.resources import Needs
+from hpclat.state.footprint import INTERPRETER_BYTES
 
 ROUGH = {"tolerance": 1e-2, "max_iterations": 3}
 STATIC = {"lattice.shape": 24, "background": {"kind": "random", "amplitude": 0.05}}
@@ -53,8 +53,8 @@ def test_the_estimate_is_near_the_peak(tmp_path, monkeypatch, case):
         tracemalloc.reset_peak()
 
     monkeypatch.setattr(state, "write_file", write_unseen)
-    monkeypatch.setattr("hpclat.fields.field.SLAB_BYTES", 2**16)
-    monkeypatch.setattr("hpclat.solvers.gauss.BATCH_BYTES", 2**16)
+    monkeypatch.setattr("hpclat.state.fields.field.SLAB_BYTES", 2**16)
+    monkeypatch.setattr("hpclat.state.solvers.gauss.BATCH_BYTES", 2**16)
     tables = {"evolution": {"dt": 0.05, "steps": 2}, "output": {"directory": tmp_path, "measure_every": 2}}
     job = hpclat.load_job(tables, CASES[case])
     hpclat.run(job, quiet=True)  # It compiles the kernels.

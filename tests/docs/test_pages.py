@@ -7,7 +7,7 @@ import pytest
 
 import hpclat
 from hpclat.cli.main import main
-from hpclat.jobfile.reference import reference
+from hpclat.plan.reference import reference
 from tests.support.manual import DOCS, PAGES, ROOT, snippets
 
 

@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 from halo.world import alone, world
 from hpclat.cli.main import main
 from hpclat.errors import InputError
-from hpclat.evolution.state import State
-from hpclat.fields.lattice import Lattice
 from hpclat.formats.configurations import reading
-from hpclat.initial_conditions.backgrounds.configuration import ConfigurationBackground
+from hpclat.physics.basics.configuration import ConfigurationBackground
+from hpclat.state.fields.lattice import Lattice
+from hpclat.state.state import State
 from tests.support import paper
 from tests.support.configurations import (
     bare_bytes,

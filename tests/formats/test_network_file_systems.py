@@ -10,15 +10,15 @@ from halo import drafts, pages
 from halo.split import factorisations
 from halo.world import alone, world
 from hpclat import InputError, RunError, Simulation
-from hpclat.evolution.state import State
-from hpclat.fields.lattice import Lattice
-from hpclat.fields.random import randomize
+from hpclat.execution.directory import RunDirectory
 from hpclat.formats import hdf5
-from hpclat.formats.guards import PatientFile
+from hpclat.formats.hdf5 import PatientFile
 from hpclat.formats.state import save_state
 from hpclat.formats.verification import verify_state
 from hpclat.formats.writing import write_text
-from hpclat.runs.directory import RunDirectory
+from hpclat.state.fields.lattice import Lattice
+from hpclat.state.fields.random import randomize
+from hpclat.state.state import State
 from tests.support.runs import contents
 
 

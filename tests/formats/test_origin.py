@@ -8,8 +8,8 @@ import pytest
 
 from hpclat import InputError, Simulation, run
 from hpclat.cli.main import main
-from hpclat.jobfile.physics import traced
-from hpclat.jobfile.units import charge_density, scale_of
+from hpclat.plan.records import traced
+from hpclat.plan.units import charge_density, scale_of
 from hpclat.results.reading import read_run
 from tests.support.glasma import glasma_job
 

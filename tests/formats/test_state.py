@@ -11,8 +11,7 @@ from halo.world import alone, world
 from hpclat import InputError, RunError, Simulation
 from hpclat.formats.header import read_header
 from hpclat.formats.state import restore_state, save_state
-from hpclat.initial_conditions.backgrounds.file import FileBackground
-from hpclat.initial_conditions.fluctuations.file import FileFluctuations
+from hpclat.physics.basics.files import FileBackground, FileFluctuations
 from tests.support import paper
 from tests.support.runs import datasets, flip_byte
 from tests.support.states import REFERENCE, fields_of, same_bits, state_from

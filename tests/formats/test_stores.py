@@ -7,12 +7,12 @@ import pytest
 import hpclat
 from halo.world import alone, world
 from hpclat import InputError, Simulation
-from hpclat.evolution.entries import OF_MODES
-from hpclat.evolution.state import State
-from hpclat.fields.field import Field
-from hpclat.fields.lattice import Lattice
 from hpclat.formats.state import restore_state, save_state
 from hpclat.formats.verification import verify_state
+from hpclat.state.fields.field import Field
+from hpclat.state.fields.lattice import Lattice
+from hpclat.state.parts import OF_MODES
+from hpclat.state.state import State
 from tests.support.runs import contents, flip_byte, tiny_job
 
 SHAPE = (4, 3, 5)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import hpclat
 from halo.world import alone
-from hpclat.simd import kernel
+from hpclat.backend import kernel
 from tests.support import paper
 from tests.support.variations import displaced, simulation_of, terms
 
@@ -185,7 +185,7 @@ def test_a_fault_is_reported_at_the_users_line(formula, at_fault, words):
 
 
 def test_a_job_names_a_registered_formula_and_records_it(tmp_path, monkeypatch):
-    from hpclat.kinds import registry
+    from hpclat.plan import registry
 
     registry.kinds()
     monkeypatch.setitem(

@@ -10,11 +10,11 @@ import hpclat
 from hpclat.cli.main import main
 from hpclat.errors import InputError
 from hpclat.formulas.density import _times_g2
-from hpclat.jobfile.job import load_job
-from hpclat.kinds import registry
+from hpclat.plan import registry
+from hpclat.plan.job import load_job
+from hpclat.plan.preflight import preflight
 from hpclat.results.reading import read_run
 from hpclat.results.units import physical_units
-from hpclat.runs.preflight import preflight
 
 
 @hpclat.density(unit="1/(g^2 a^4)")

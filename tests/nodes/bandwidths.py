@@ -17,10 +17,9 @@ import numpy as np
 
 from halo.first_rank import on_first_rank
 from halo.world import world
-from hpclat.evolution.state import State
-from hpclat.fields.lattice import Lattice
-from hpclat.initial_conditions.backgrounds.random import RandomBackground
-from hpclat.initial_conditions.fluctuations.random import RandomFluctuations
+from hpclat.physics.basics.random import RandomBackground, RandomFluctuations
+from hpclat.state.fields.lattice import Lattice
+from hpclat.state.state import State
 from hpclat.studies.scaling.measuring import DT, measure_point, split_of
 from hpclat.studies.scaling.model import Network, project
 from hpclat.studies.scaling.points import Case, Workload

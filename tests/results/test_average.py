@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import hpclat
-from hpclat.analysis.jackknife import jackknife
 from hpclat.cli.main import main
+from hpclat.physics.instabilities.fits import growth_rates
 from hpclat.results.reading import read_run
-from hpclat.summaries.instabilities import growth_rates
+from hpclat.results.statistics import jackknife
 from tests.support import paper
 from tests.support.glasma import glasma_job
 from tests.support.runs import contents, tiny_job

@@ -12,8 +12,8 @@ import pytest
 
 import hpclat
 from hpclat.cli.main import main
-from hpclat.export import destination
 from hpclat.formats.logbook import Logbook
+from hpclat.results.export import destination
 from hpclat.results.reading import read_run
 from tests.support.manual import DOCS, snippets
 from tests.support.results import TIMES, read_image, standard_row, write_run

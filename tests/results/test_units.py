@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from hpclat import InputError, run
-from hpclat.plots.instabilities import draw_growth
-from hpclat.plots.links import topology
-from hpclat.plots.pressure import draw
-from hpclat.results.display import for_display
+from hpclat.physics.basics.figures import draw
+from hpclat.physics.instabilities.figures import draw_growth
+from hpclat.physics.topology import figures as topology
+from hpclat.results.fits import report
 from hpclat.results.reading import read_run
-from hpclat.summaries.registry import report
+from hpclat.results.units import for_display
 from tests.support.glasma import glasma_job
 from tests.support.results import write_run
 

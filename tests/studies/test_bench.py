@@ -7,7 +7,8 @@ import pytest
 
 from halo.world import alone
 from hpclat.cli.main import main
-from hpclat.studies.bench import jobs, roofline, targets
+from hpclat.studies.bench import costs as jobs
+from hpclat.studies.bench import roofline, targets
 from hpclat.studies.bench.cases import Case
 from tests.support.runs import tiny_job_file
 

@@ -10,9 +10,8 @@ import hpclat
 from hpclat.cli.main import main
 from hpclat.formats.logbook import Logbook
 from hpclat.options.dimension import HBAR_C
-from hpclat.options.unit_text import power_of_spacing
-from hpclat.quantity import Quantity
-from hpclat.scans.manifest import Manifest
+from hpclat.plan.manifest import Manifest
+from hpclat.quantity import Quantity, power_of_spacing
 from tests.support.results import standard_row
 from tests.support.scans import tiny_scan
 
@@ -48,7 +47,7 @@ def write_scan(directory, mass, scan=None, changes=None, end=lambda sites: sites
 @pytest.fixture(autouse=True)
 def undrawn(request, monkeypatch):
     if "figure" not in request.node.name:
-        monkeypatch.setattr("hpclat.plots.drawing.style.save", lambda figure, path: path.touch())
+        monkeypatch.setattr("hpclat.results.figures.style.save", lambda figure, path: path.touch())
 
 
 def table(scan, *arguments):

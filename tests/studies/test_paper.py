@@ -9,9 +9,10 @@ import pytest
 
 from halo.world import alone, world
 from hpclat.cli.main import main
-from hpclat.fields.lattice import Lattice
-from hpclat.studies.paper import gauss, study
-from hpclat.studies.paper.linearization import deltas, perturbed
+from hpclat.state.fields.lattice import Lattice
+from hpclat.studies.paper import runs as gauss
+from hpclat.studies.paper import study
+from hpclat.studies.paper.runs import deltas, perturbed
 from hpclat.studies.paper.verdict import failures
 from tests.support import paper
 from tests.support.states import state_from

@@ -7,8 +7,8 @@ import pytest
 from halo.split import Split
 from halo.world import world
 from hpclat.cli.main import main
-from hpclat.evolution.footprint import bytes_per_rank
 from hpclat.installation import shipped
+from hpclat.state.footprint import bytes_per_rank
 from hpclat.studies.scaling import measuring
 from hpclat.studies.scaling.model import Network, project, traffic
 from hpclat.studies.scaling.points import Case, Point, Workload, load_curves

@@ -4,9 +4,9 @@ import h5py
 import numpy as np
 
 from hpclat import Simulation
-from hpclat.initial_conditions.backgrounds.glasma.mv import McLerranVenugopalan
-from hpclat.initial_conditions.backgrounds.glasma.wilson_lines import WilsonLinesBackground
-from hpclat.jobfile.job import load_job
+from hpclat.physics.glasma.mv import McLerranVenugopalan
+from hpclat.physics.wilson_lines.background import WilsonLinesBackground
+from hpclat.plan.job import load_job
 from tests.support.states import REFERENCE
 
 LINES = REFERENCE / "glasma-su2.h5"

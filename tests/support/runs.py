@@ -8,12 +8,11 @@ from typing import ClassVar, Literal
 import h5py
 import numpy as np
 
-from hpclat.fields.random import randomize
 from hpclat.formats.header import datasets_under
-from hpclat.jobfile.job import load_job
-from hpclat.kinds.base import Operation
-from hpclat.kinds.observable import Observable
+from hpclat.plan.job import load_job
+from hpclat.plan.kinds import Observable, Operation
 from hpclat.quantity import Quantity
+from hpclat.state.fields.random import randomize
 
 TINY = {
     "seed": 3,

@@ -5,8 +5,8 @@ import signal
 from typing import ClassVar, Literal
 
 from hpclat.errors import RunError
-from hpclat.jobfile.job import load_job
-from hpclat.kinds.observable import Observable
+from hpclat.plan.job import load_job
+from hpclat.plan.kinds import Observable
 from tests.support.runs import TINY
 
 AMPLITUDE = "background.amplitude"

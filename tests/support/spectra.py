@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpclat.jobfile.job import load_job
+from hpclat.plan.job import load_job
 
 KICKED = {
     "lattice": {"shape": [6, 5, 4]},

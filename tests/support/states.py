@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hpclat.evolution.geometry import Bjorken, Static
-from hpclat.evolution.state import State
-from hpclat.fields.lattice import Lattice
+from hpclat.state.fields.lattice import Lattice
+from hpclat.state.geometry import Bjorken, Static
+from hpclat.state.state import State
 from tests.support import paper
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"

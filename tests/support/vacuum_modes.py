@@ -5,8 +5,8 @@ import numpy as np
 
 from halo.world import alone
 from hpclat import Simulation
-from hpclat.fields.lattice import Lattice
-from hpclat.initial_conditions.backgrounds.glasma.mv import McLerranVenugopalan
+from hpclat.physics.glasma.mv import McLerranVenugopalan
+from hpclat.state.fields.lattice import Lattice
 
 SHAPE, NU, A_ETA = (4, 3, 1), 0.4, 0.02
 MV = {"kind": "mv", "g2mu": 1.0}

@@ -9,7 +9,6 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.fields.checks import distance_from_group
 from hpclat.formats.configurations.layout import (
     Encoding,
     FileLayout,
@@ -19,6 +18,7 @@ from hpclat.formats.configurations.layout import (
     product,
     read_exactly,
 )
+from hpclat.state.fields.checks import distance_from_group
 
 MOST_COLOURS = 16
 SAMPLE_SITES = 1024

@@ -8,9 +8,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
-from hpclat.formats.configurations.checksums import ScidacChecksum, hexadecimal
 from hpclat.formats.configurations.inference import fitting_encodings
-from hpclat.formats.configurations.layout import SiteList, Stated, Unreadable, header_number, read_exactly
+from hpclat.formats.configurations.layout import (
+    ScidacChecksum,
+    SiteList,
+    Stated,
+    Unreadable,
+    header_number,
+    hexadecimal,
+    read_exactly,
+)
 
 MAGIC = bytes.fromhex("456789ab")
 # The magic number, the version and flags, the length of the content, and the record's type.

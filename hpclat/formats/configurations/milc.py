@@ -5,8 +5,15 @@ import os
 import struct
 from typing import BinaryIO
 
-from hpclat.formats.configurations.checksums import MilcChecksum, hexadecimal
-from hpclat.formats.configurations.layout import SiteList, Stated, Unreadable, product, read_exactly
+from hpclat.formats.configurations.layout import (
+    MilcChecksum,
+    SiteList,
+    Stated,
+    Unreadable,
+    hexadecimal,
+    product,
+    read_exactly,
+)
 
 # The first four bytes, by MILC's versions.
 SINCE_5, UP_TO_4, OF_1996 = 20103, 59354, 53546

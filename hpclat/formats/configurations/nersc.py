@@ -4,8 +4,7 @@ import os
 import re
 from typing import BinaryIO
 
-from hpclat.formats.configurations.checksums import WordSum, hexadecimal
-from hpclat.formats.configurations.layout import Stated, Unreadable, header_number
+from hpclat.formats.configurations.layout import Stated, Unreadable, WordSum, header_number, hexadecimal
 
 MAGIC = b"BEGIN_HEADER"
 LONGEST_HEADER = 1 << 16

@@ -11,7 +11,6 @@ from halo.drafts import refresh_name
 from halo.grid import Grid
 from halo.world import World
 from hpclat.errors import InputError
-from hpclat.fields.checks import IMPORT_TOLERANCE, distance_from_group, projected
 from hpclat.formats.configurations import lime, milc, nersc
 from hpclat.formats.configurations.inference import find_encoding, find_shape
 from hpclat.formats.configurations.layout import (
@@ -22,6 +21,7 @@ from hpclat.formats.configurations.layout import (
     completed,
     open_binary,
 )
+from hpclat.state.fields.checks import IMPORT_TOLERANCE, distance_from_group, projected
 
 CHUNK_BYTES = 1 << 21
 

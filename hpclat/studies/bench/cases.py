@@ -9,15 +9,14 @@ from typing import Any
 from halo.solitary import Solitary
 from halo.split import Split, Triple, triple
 from halo.world import World
-from hpclat.evolution.footprint import bytes_per_rank
-from hpclat.evolution.state import State
-from hpclat.fields.lattice import Lattice
-from hpclat.fields.random import randomize
-from hpclat.initial_conditions.backgrounds.random import RandomBackground
-from hpclat.initial_conditions.fluctuations.random import RandomFluctuations
-from hpclat.observables.standard import measure
-from hpclat.runs.resources import refuse_beyond_memory
-from hpclat.simd.counting import flops
+from hpclat.backend.counting import flops
+from hpclat.execution.resources import refuse_beyond_memory
+from hpclat.physics.basics.random import RandomBackground, RandomFluctuations
+from hpclat.state.fields.lattice import Lattice
+from hpclat.state.fields.random import randomize
+from hpclat.state.footprint import bytes_per_rank
+from hpclat.state.standard import measure
+from hpclat.state.state import State
 from hpclat.studies.bench.roofline import Roofline
 from hpclat.studies.timing import StepTimes, time_steps
 

@@ -10,10 +10,11 @@ from typing import Any
 from llvmlite import binding
 
 from halo.world import World
-from hpclat.runs.wording import sides
-from hpclat.simd.trace import vector_bytes
-from hpclat.solvers.coulomb import time_iteration
-from hpclat.studies.bench import jobs, targets
+from hpclat.backend.trace import vector_bytes
+from hpclat.console import sides
+from hpclat.state.solvers.coulomb import time_iteration
+from hpclat.studies.bench import costs as jobs
+from hpclat.studies.bench import targets
 from hpclat.studies.bench.cases import Case, Timing, refuse_if_too_large, time_cases
 from hpclat.studies.bench.costs import of_parts
 from hpclat.studies.bench.roofline import measure_roofline

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from halo.jit import compiled
 from halo.solitary import Solitary
 from halo.world import World
-from hpclat.fields.field import Field
-from hpclat.fields.lattice import Lattice
-from hpclat.simd.lanes import Real
-from hpclat.simd.views import FieldView, Site
+from hpclat.backend.lanes import Real
+from hpclat.backend.views import FieldView, Site
+from hpclat.state.fields.field import Field
+from hpclat.state.fields.lattice import Lattice
 
 CHAINS, LINKS = 12, 64
 """Enough independent chains of multiply-adds to fill the pipelines, and few enough for 16 registers."""

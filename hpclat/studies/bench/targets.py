@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from halo.split import Split, triple
 from halo.world import World
-from hpclat.runs.wording import sides
+from hpclat.console import sides
 from hpclat.studies.bench.cases import Case, Timing
 
 Timer = Callable[[list[Case]], list[Timing]]

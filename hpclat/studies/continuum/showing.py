@@ -6,10 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpclat.export.tables import Sheet
-from hpclat.plots.drawing.labels import axis_label, literal, typeset, unit_text
-from hpclat.plots.drawing.style import curve, legend, panels, points, style
 from hpclat.quantity import Quantity
+from hpclat.results.export.tables import Sheet
+from hpclat.results.figures.style import (
+    axis_label,
+    curve,
+    legend,
+    literal,
+    panels,
+    points,
+    style,
+    typeset,
+    unit_text,
+)
 from hpclat.studies.continuum.limit import Limit, Request
 
 

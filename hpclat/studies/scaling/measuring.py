@@ -12,14 +12,13 @@ import numpy as np
 from halo.split import Split, factorisations, triple
 from halo.world import World
 from hpclat.errors import InputError, RunError
-from hpclat.evolution.footprint import bytes_per_rank
-from hpclat.evolution.state import State
-from hpclat.fields.lattice import Lattice
+from hpclat.execution.resources import refuse_beyond_memory
 from hpclat.formats.writing import choose_another, refuse_existing
-from hpclat.initial_conditions.backgrounds.random import RandomBackground
-from hpclat.initial_conditions.fluctuations.random import RandomFluctuations
-from hpclat.jobfile.job import Job
-from hpclat.runs.resources import refuse_beyond_memory
+from hpclat.physics.basics.random import RandomBackground, RandomFluctuations
+from hpclat.plan.job import Job
+from hpclat.state.fields.lattice import Lattice
+from hpclat.state.footprint import bytes_per_rank
+from hpclat.state.state import State
 from hpclat.studies.scaling.points import Case, Point, Series, Workload
 from hpclat.studies.timing import time_steps
 from hpclat.version import __version__

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 from halo.exchange import message_sites
 from halo.split import Split
-from hpclat.algebra import special_unitary
 from hpclat.errors import InputError
-from hpclat.evolution.footprint import bytes_per_rank
-from hpclat.fields.lattice import REALS
+from hpclat.state.fields.lattice import REALS
+from hpclat.state.footprint import bytes_per_rank
 from hpclat.studies.scaling.points import Point, Workload
+from hpclat.theory.algebra import special_unitary
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat, PositiveInt, ValidationError
 
 from halo.split import Split
+from hpclat.console import describe, sides
 from hpclat.errors import InputError
 from hpclat.formats.writing import write_text
-from hpclat.runs.wording import describe, sides
 
 Series = Literal["strong", "weak"]
 Sides = tuple[PositiveInt, PositiveInt, PositiveInt]

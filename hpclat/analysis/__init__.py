@@ -1,1 +1,0 @@
-"""Fits and transforms, as plain functions of arrays. Nothing here reads a file or draws."""

@@ -1,0 +1,1 @@
+"""What scripts use besides the classes of `plan`."""

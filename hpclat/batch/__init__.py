@@ -1,1 +1,0 @@
-"""The batch system: scripts to submit, and the time and memory that it grants."""

@@ -1,1 +1,0 @@
-"""Warnings that a run's results have come to depend on its box."""

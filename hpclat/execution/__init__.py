@@ -1,0 +1,1 @@
+"""Running jobs: the loop, modes in batches, scans, and the limits of a queue."""

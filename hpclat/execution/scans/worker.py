@@ -1,0 +1,167 @@
+"""One group's part of a scan: take the next member, run it, and go on whatever became of it."""
+
+import math
+import signal
+import time
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from halo.abort import PATIENCE
+from halo.first_rank import on_first_rank
+from halo.solitary import Solitary
+from halo.teams import Team, Tickets
+from hpclat.errors import WARNINGS, CollectiveError, InputError, RunError, warn
+from hpclat.execution.loop import run
+from hpclat.execution.scans.plan import finished_job
+from hpclat.execution.scans.work_queue import PAUSE, Board, Notice
+from hpclat.execution.stopping import SUPERVISOR, Supervisor
+from hpclat.plan.job import Job
+from hpclat.plan.manifest import FAILURE
+from hpclat.plan.members import Member
+
+OUT_OF_TIME = "the wall-time limit"
+# Seconds that the other groups get for their checkpoints, before a broken group ends the launch.
+GRACE = 600.0
+
+
+@dataclass
+class Tally:
+    """What became of the members that a group took, by their folders."""
+
+    finished: list[str] = field(default_factory=list)
+    failed: dict[str, str] = field(default_factory=dict)
+    stopped_by: str | None = None
+
+
+class Worker:
+    """`queue` has the members in the order in which they are taken, each with its part of all the work."""
+
+    def __init__(
+        self,
+        job: Job,
+        queue: Sequence[tuple[Member, float]],
+        team: Team,
+        board: Board,
+        signals: list[int],
+        deadline: float,
+    ) -> None:
+        self.job, self.queue, self.team, self.board = job, queue, team, board
+        self.signals, self.deadline = signals, deadline
+        self.tally = Tally()
+        self._tickets = Tickets(board.folder, len(queue))
+        self._leads = team.world.rank == 0
+        self._margin = min(30.0, 0.1 * (deadline - time.monotonic()))
+        self._work = self._share = 0.0
+        self._posted = -math.inf
+        self._folder = ""
+        self._warned: set[str] = set()
+
+    def work(self) -> Tally:
+        """Until no member is left, or there is a reason to stop. Collective within the group."""
+        supervisor = SUPERVISOR.set(Supervisor(self.deadline, self._report))
+        warnings = WARNINGS.set(self._name_member)
+        try:
+            while (place := self._next()) is not None:
+                self._run(*self.queue[place])
+        finally:
+            SUPERVISOR.reset(supervisor)
+            WARNINGS.reset(warnings)
+        self._post(gone=True)
+        return self.tally
+
+    def _next(self) -> int | None:
+        if self._leads:
+            self._exchange_signals()
+        taken = bool(self.tally.finished or self.tally.failed)
+        # One member is begun in any case, or a budget too short would requeue for ever without progress.
+        late = taken and time.monotonic() + self._margin > self.deadline
+        number, late = self.team.world.max([max(self.signals, default=0), late])
+        if number or late:
+            self.tally.stopped_by = signal.Signals(number).name if number else OUT_OF_TIME
+            self.signals[:] = self.signals or ([int(number)] if number else [])
+        if self.tally.stopped_by:
+            return None
+        try:
+            return on_first_rank(self.team.world, self._take)
+        except RunError as error:
+            self.tally.failed[self.board.folder.name] = str(error)
+            return None
+
+    def _take(self) -> int | None:
+        try:
+            return self._tickets.take()
+        except OSError as error:
+            raise RunError(f"cannot take a member in {self.board.folder}: {error.strerror}") from None
+
+    def _run(self, member: Member, share: float) -> None:
+        self._folder, self._share = member.folder, share
+        folder = self.job.output.directory / member.folder
+        if self._leads:
+            with suppress(OSError):
+                (folder / FAILURE).unlink()
+        try:
+            with self.team.world.together():
+                job = self.job.member(member)
+            self.tally.stopped_by = run(job, resume=True, quiet=True, comm=self.team.world).stopped_by
+        except Exception as error:
+            self._fail(member, error)
+        else:
+            if self.tally.stopped_by:
+                return
+            self.tally.finished.append(member.folder)
+        self._work += share
+        self._report(0.0)
+
+    def _fail(self, member: Member, error: Exception) -> None:
+        expected = isinstance(error, CollectiveError)
+        cause = str(error) if expected else f"{type(error).__name__}: {error}"
+        # Ranks that raise together may still come here far apart, as rank 0 first saves the measurements.
+        whole = self.team.regroup(GRACE if expected else PATIENCE, clean=not expected)
+        if self._leads or not whole:
+            warn(Solitary(), f"failed: {cause}")
+            folder = self.job.output.directory / member.folder
+            with suppress(OSError):
+                folder.mkdir(exist_ok=True)
+                details = f"{cause}\n" if expected else "".join(traceback.format_exception(error))
+                # A job that is refused leaves the results of a finished member as good as they were.
+                if not (isinstance(error, InputError) and finished_job(folder)):
+                    (folder / FAILURE).write_text(details, encoding="utf-8", errors="backslashreplace")
+        if not whole:
+            self._let_others_save()
+            raise error
+        self.tally.failed[member.folder] = cause
+
+    def _let_others_save(self) -> None:
+        """The rest of this group waits in some call for ever, so only an abort of all ranks can end it."""
+        self.board.ask_to_stop(signal.SIGTERM)
+        self.board.post(self.team.index, Notice(gone=True))
+        until = min(time.monotonic() + GRACE, self.deadline)
+        while time.monotonic() < until and not all(notice.gone for notice in self.board.notices()):
+            time.sleep(PAUSE / 10)
+
+    def _report(self, part: float) -> None:
+        if time.monotonic() - self._posted >= PAUSE:
+            self._post(part)
+
+    def _post(self, part: float = 0.0, gone: bool = False) -> None:
+        self._posted = time.monotonic()
+        if self._leads:
+            self._exchange_signals()
+            counts = len(self.tally.finished), len(self.tally.failed)
+            self.board.post(self.team.index, Notice(*counts, self._work + part * self._share, gone))
+
+    def _exchange_signals(self) -> None:
+        """A signal to any one rank stops all groups."""
+        if (number := self.board.signal()) and not self.signals:
+            self.signals.append(number)
+        elif self.signals and not number:
+            self.board.ask_to_stop(max(self.signals))
+
+    def _name_member(self, message: str) -> str | None:
+        """A warning that every member would repeat is given once by each group."""
+        if message in self._warned and not message.startswith("failed"):
+            return None
+        self._warned.add(message)
+        return f"{self._folder}: {message}"

@@ -1,1 +1,0 @@
-"""The boost-invariant fields that two colliding nuclei leave behind."""

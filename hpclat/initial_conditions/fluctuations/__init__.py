@@ -1,1 +1,0 @@
-"""Initial conditions for a and e."""

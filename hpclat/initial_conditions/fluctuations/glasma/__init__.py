@@ -1,1 +1,0 @@
-"""Fluctuations of the glasma, by their wave number along the rapidity."""

@@ -1,1 +1,0 @@
-"""What is measured. A new kind is one file here, with `@register` on its class."""

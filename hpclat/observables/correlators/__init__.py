@@ -1,1 +1,0 @@
-"""Correlators of the fields at two times: the statistical function, and the momenta that probes gather."""

@@ -1,1 +1,0 @@
-"""Observables of the geometry of the links: loops, topology, and smoothed copies."""

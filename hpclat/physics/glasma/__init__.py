@@ -1,0 +1,1 @@
+"""The collision of two sheets of colour charge, and the McLerran-Venugopalan model."""

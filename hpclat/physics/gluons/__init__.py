@@ -1,0 +1,1 @@
+"""The gluons that a collision makes."""

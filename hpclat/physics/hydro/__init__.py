@@ -1,0 +1,1 @@
+"""The energy-momentum tensor, and the files that KoMPoST and MUSIC start from."""

@@ -1,0 +1,1 @@
+"""Growing modes: their rates, Lyapunov exponents and saturation."""

@@ -1,0 +1,1 @@
+"""One-loop corrections to the energy density and the pressures."""

@@ -1,0 +1,1 @@
+"""Thermal and over-occupied gluon plasmas, and their cascade."""

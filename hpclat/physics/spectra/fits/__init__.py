@@ -1,0 +1,1 @@
+"""From correlators in time to quasiparticles."""

@@ -1,0 +1,1 @@
+"""The Chern-Simons number and the sphaleron rate."""

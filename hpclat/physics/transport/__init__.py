@@ -1,0 +1,1 @@
+"""The momentum broadening of heavy quarks and light partons."""

@@ -1,0 +1,43 @@
+"""The figures of a heavy quark and of a light parton."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from matplotlib.figure import Figure
+
+from hpclat.physics.transport.fits import across_beam, anisotropy
+from hpclat.quantity import Quantity
+from hpclat.results.figures.drawing import plot
+from hpclat.results.figures.traces import Trace, figure_of, painters, part_trace
+from hpclat.results.run import Run, measured
+from hpclat.results.statistics import jackknife
+from hpclat.results.units import for_display
+
+RATIO = Quantity("broadening along $z$ over across it")
+
+
+def _traces(runs: Sequence[Run], kind: str) -> Iterator[Trace]:
+    for run, group in measured(runs, kind):
+        traces = []
+        for name in (each for each in ("broadening", "kappa") if each in group.datasets):
+            for i, axis in enumerate("xyz"):
+                part = f"$i = {axis}$" + ", its path" * (axis == group.options.get("direction"))
+                values = jackknife(group.members(name)[..., i])
+                trace = part_trace(runs, run, group, group.quantity(name), part, *values)
+                traces.append(replace(trace, from_zero=name == "broadening", linear=True))
+        if across_beam(group):
+            trace = part_trace(runs, run, group, RATIO, None, *anisotropy(group))
+            traces.append(
+                replace(trace, level=("isotropic", 1.0), logarithmic=group.expands and kind == "heavy_quark")
+            )
+        yield from (replace(trace, panel=group.name) for trace in traces)
+
+
+@plot("heavy_quark", "heavy_quark")
+def draw_heavy_quark(runs: Sequence[Run]) -> Figure | None:
+    return figure_of(painters(_traces(for_display(runs), "heavy_quark")), columns=3)
+
+
+@plot("light_parton", "light_parton")
+def draw_light_parton(runs: Sequence[Run]) -> Figure | None:
+    return figure_of(painters(_traces(for_display(runs), "light_parton")))

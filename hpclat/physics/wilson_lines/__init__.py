@@ -1,0 +1,1 @@
+"""IP-Glasma's files of Wilson lines, in and out."""

@@ -1,0 +1,1 @@
+"""Wilson loops and the gradient flow."""

@@ -1,0 +1,385 @@
+"""The fields of one run behind a small interface: step, measure, get, set, save and load."""
+
+import os
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import NonNegativeFloat, NonNegativeInt
+
+from halo.agreement import agree, collective
+from halo.first_rank import on_first_rank
+from halo.world import Communicator, world_of
+from hpclat.errors import InputError, doubt, warn
+from hpclat.formats.header import read_header
+from hpclat.formats.state import restore_state, save_state
+from hpclat.options.arguments import Seed, checked, checked_path, plain
+from hpclat.options.base import kind_name
+from hpclat.physics.glasma.collision import Collision
+from hpclat.physics.glasma.regular import is_regular
+from hpclat.physics.glasma_vacuum.free import VacuumSets
+from hpclat.physics.spectra.response import warn_of_rotation
+from hpclat.plan.applying import apply_checked, require_fit
+from hpclat.plan.kinds import Background, Fluctuations, Integral, Observable, Part, Tracker
+from hpclat.plan.registry import Table, as_part
+from hpclat.plan.setting import Setting
+from hpclat.state import finite, standard
+from hpclat.state.blocks import checked_block, require_field, set_block
+from hpclat.state.fields.field import Field
+from hpclat.state.integrators import Integrator
+from hpclat.state.parts import EVOLVED, OF_THE_PAST
+from hpclat.state.sets import Sets
+from hpclat.state.solvers import coulomb, flow, modified, transformation
+from hpclat.state.solvers.gauss import start_second_order
+from hpclat.state.stability import require_stable
+from hpclat.state.vacuum import vacuum
+from hpclat.state.watches import SAFE_A_ETA
+
+FieldName = Literal["U", "E", "a", "e"]
+
+# The Gauss metrics are squared relative errors. Above these, rounding cannot be the cause.
+_GAUSS_TOLERANCE = {"double": 1e-16, "single": 1e-7}
+
+
+class Simulation:
+    """A background and its fluctuations, shared among MPI ranks. Every method is collective.
+
+    Parameters
+    ----------
+    shape
+        Sites along x, y and z, or one number for a cube.
+    colours, group
+        The N of SU(N), or the group's name. The default is SU(2).
+    background, fluctuations
+        The initial conditions: a kind's name, a table or an instance. By default the vacuum, and no modes.
+    second_order
+        Carry the second-order fields that one-loop corrections need, from when the modes begin.
+    comm
+        The mpi4py communicator whose ranks share the lattice. The default is all ranks.
+    a_eta
+        The spacing in rapidity of an expanding box. Without it the box is static, but for a glasma
+        on one eta site, which gets a safe value.
+
+    The others are the job file's keys of the same names.
+
+    Attributes
+    ----------
+    state
+        The fields as starts and observables see them.
+    """
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        colours: int | None = None,
+        precision: Literal["double", "single"] = "double",
+        *,
+        group: str | None = None,
+        background: Background | Table | None = None,
+        fluctuations: Fluctuations | Table | None = None,
+        seed: int = 1,
+        geometry: Literal["static", "bjorken"] | None = None,
+        a_eta: float | None = None,
+        start_time: float = 0.0,
+        scheme: Literal["conserving", "naive"] = "conserving",
+        integrator: Integrator = "leapfrog",
+        ranks: Sequence[int] | None = None,
+        threads: int = 1,
+        comm: Communicator = None,
+        second_order: bool = False,
+    ) -> None:
+        world = world_of(comm)
+        keys: dict[str, Any] = {"shape": shape, "colours": colours, "group": group, "precision": precision}
+        keys |= {"geometry": geometry, "a_eta": a_eta, "start_time": start_time, "scheme": scheme}
+        keys |= {"ranks": ranks}
+        parts = {"background": background, "fluctuations": fluctuations}
+        with collective(world, "Simulation", **keys, **parts, seed=seed, integrator=integrator):
+            integrator = checked("Simulation", "integrator", integrator, Integrator)
+            self.seed: int = checked("Simulation", "seed", seed, Seed)
+            start = None if background is None else as_part(Background, background, "Simulation")
+            modes = None if fluctuations is None else as_part(Fluctuations, fluctuations, "Simulation")
+            planar = isinstance(sides := plain(shape), list) and sides[2:] == [1]
+            expands = isinstance(start, Collision) if geometry is None else "bjorken" in str(geometry).lower()
+            choose = a_eta is None and expands and planar and is_regular(start)
+            if choose:
+                keys["a_eta"] = SAFE_A_ETA["single" if "single" in str(precision).lower() else "double"]
+            self.state = vacuum(world, **keys, threads=threads)
+            if choose:
+                self.state.origin["chosen_a_eta"] = keys["a_eta"]
+            self._background = start
+            self._waiting: Fluctuations | None = None
+            self._tracker = Tracker(self.state)
+            self._second_order = checked("Simulation", "second_order", second_order, bool)
+            self._modes_set_at: int | None = None
+            if start is not None:
+                self._check(start)
+                apply_checked(start, self.state, self.seed)
+                self._check_gauss_law("background")
+            self.state.integrator = integrator  # Only now: a start's own steps are the leapfrog's.
+            if modes is not None:
+                self.switch_on(modes)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        a_eta: float | None = None,
+        ranks: Sequence[int] | None = None,
+        threads: int = 1,
+        comm: Communicator = None,
+    ) -> "Simulation":
+        """Go on from a state file. `a_eta` is for files that do not record their geometry."""
+        world = world_of(comm)
+        agree(world, "load", path=path)
+        file = checked_path("load", "path", path)
+        header = on_first_rank(world, lambda: read_header(file))
+        simulation = cls(
+            header.shape,
+            header.colours,
+            header.precision,
+            seed=1 if header.seed is None else header.seed,
+            a_eta=header.a_eta if a_eta is None else a_eta,
+            scheme=header.scheme,
+            integrator=header.integrator,
+            ranks=ranks,
+            threads=threads,
+            comm=world,
+        )
+        restore_state(simulation.state, file)
+        simulation._second_order, simulation._modes_set_at = header.shares > 0, None if header.step else 0
+        return simulation
+
+    def save(self, path: str | os.PathLike[str], *, exact: bool = False, overwrite: bool = False) -> None:
+        """Write a state file at equal time, or if `exact` one from which stepping goes on bit for bit."""
+        with self._call("save", path=path, exact=exact, overwrite=overwrite):
+            file, exact = checked_path("save", "path", path), checked("save", "exact", exact, bool)
+            overwrite = checked("save", "overwrite", overwrite, bool)
+            if not overwrite and on_first_rank(self.state.lattice.world, lambda: os.path.lexists(file)):
+                raise InputError(f"{file} exists. Choose another name, or pass overwrite=True")
+            self._carry_second_order()
+            save_state(self.state, file, equal_time=not exact, seed=self.seed)
+
+    @property
+    def time(self) -> float:
+        return self.state.time
+
+    @property
+    def steps_taken(self) -> int:
+        return self.state.steps_taken
+
+    @property
+    def modes(self) -> int:
+        """The number of fluctuations that are switched on."""
+        return self.state.modes
+
+    @property
+    def twists(self) -> NDArray[np.float64] | None:
+        """For Bloch modes, (modes, 3): the phase that each gains across each side of the box."""
+        return None if self.state.twists is None else self.state.twists.copy()
+
+    @property
+    def rank(self) -> int:
+        """This process's rank in the communicator, so that a script can print from rank 0 alone."""
+        return self.state.lattice.world.rank
+
+    @property
+    def block(self) -> tuple[slice, ...]:
+        """The sites that this rank gets and sets, as slices along x, y and z of the whole lattice."""
+        return self.state.lattice.grid.block
+
+    def switch_on(self, fluctuations: Fluctuations | Table) -> None:
+        """Replace a and e by this start: now, or after the step that reaches its `start_time`."""
+        with self._call("switch_on", fluctuations=fluctuations):
+            start = as_part(Fluctuations, fluctuations, "switch_on")
+            start = start.placed(self.state.lattice.shape, self.state.lattice.colours, self._background)
+            start.precision_on(self.state.lattice.precision)
+            self._check(start)
+            self._waiting = start
+            self._start_fluctuations_if_due()
+
+    def track(self, observable: Observable | Table) -> None:
+        """Let an observable that integrates over the steps see each one from now on.
+
+        It goes on from what a loaded state holds of it. Other observables need no tracking.
+        """
+        with self._call("track", observable=observable):
+            part = as_part(Observable, observable, "track")
+            if isinstance(part, Integral):
+                self._check(part)
+                self._tracker.add(part)
+
+    def step(self, dt: float, steps: int = 1) -> None:
+        """Advance by `steps` steps. A negative `dt` goes back."""
+        with self._call("step", dt=dt, steps=steps):
+            dt, steps = checked("step", "dt", dt, float), checked("step", "steps", steps, int)
+            if steps < 0:
+                raise InputError(f"steps = {steps} must not be negative. To go back, make dt negative")
+            self._carry_second_order()
+            if steps and self._tracker:
+                require_stable(self.state, dt, steps)
+            while steps and (self._tracker or self._waiting is not None):
+                self.state.step(dt)
+                self._tracker.advance(dt)
+                self._start_fluctuations_if_due()
+                steps -= 1
+            if steps:
+                self.state.step(dt, steps)
+
+    def measure(self, observable: Observable | Table | None = None) -> dict[str, Any]:
+        """The energies and Gauss metrics, or the values of `observable`. The fields stay as they are."""
+        with self._call("measure", observable=observable):
+            self.state.watch_links()
+            part = None if observable is None else as_part(Observable, observable, "measure")
+            if part is not None:
+                self._check(part)
+            if isinstance(part, Integral):
+                self._tracker.require_measurable(part)
+            self._carry_second_order(part is not None and part.needs_second_order)
+            with np.errstate(all="ignore"):
+                values = dict((part or standard).measure(self.state))
+        if names := finite.non_finite(values, part.may_be_nan if part else ()):
+            source = f'the observable "{kind_name(part)}"' if part else "the standard measurement"
+            warn(self.state.lattice.world, finite.complaint(self.state, source, names))
+        return values
+
+    def get(self, name: FieldName) -> NDArray[Any]:
+        """A copy of this rank's `block` of a field at `time`, with the axes of the state file."""
+        require_field(name)
+        if name in "Ua":
+            return getattr(self.state, name).get()
+        with self._call("get"):
+            return getattr(self.state.equal_time(), name).get()
+
+    def set(self, name: FieldName, values: ArrayLike, twists: ArrayLike | None = None) -> None:
+        """Replace this rank's `block` of a field at `time`.
+
+        If a or e is given with another number of modes than before, or with other `twists`, the other of the
+        two becomes zero. Second-order fields begin afresh, and with U or E so do integrals and F.
+        """
+        with self._call("set", name=name, twists=twists):
+            require_field(name)
+            set_block(self.state, name, values, twists)
+            if name in "UE":
+                self.state.forget(*OF_THE_PAST)
+                self._tracker.restart()
+            self._modes_set_at = self.steps_taken
+
+    def get_e_mod(self, dt: float) -> NDArray[Any]:
+        """Like `get("e")`, but in the paper's other variable, e_mod = phi(-i dt ad_E) e."""
+        with self._call("get_e_mod", dt=dt):
+            return modified.to_e_mod(self.state.equal_time(), checked("get_e_mod", "dt", dt, float)).get()
+
+    def set_e_mod(self, values: ArrayLike, dt: float) -> None:
+        """The reverse of `get_e_mod`: set the e that has this e_mod."""
+        with self._call("set_e_mod", dt=dt):
+            dt = checked("set_e_mod", "dt", dt, float)
+            array = checked_block(self.state, "e", values, self.twists is not None)
+            twists = self.twists if len(array) == self.modes else None
+            e_mod = Field(self.state.lattice, "algebra", modes=len(array), twists=twists)
+            e_mod.set(array)
+            self.set("e", modified.from_e_mod(self.state.equal_time(), e_mod, dt).get())
+
+    def gauge_transform(self, V: ArrayLike | None = None) -> None:
+        """Transform all fields by V, (x, y, z, N, N) on this rank's `block`, or else at random (Haar)."""
+        with self._call("gauge_transform", random=V is None):
+            if V is None:
+                transformation.transform_at_random(self.state, self.seed)
+            else:
+                field = Field(self.state.lattice, "group", directions=1)
+                field.set(checked_block(self.state, "V", V))
+                transformation.gauge_transform(self.state, field)
+            warn_of_rotation(self.state)
+
+    def fix_coulomb(
+        self, tolerance: float | None = None, max_iterations: int = coulomb.MAX_ITERATIONS
+    ) -> coulomb.GaugeFixing:
+        """Bring all fields to Coulomb gauge, and return `iterations`, `residual` and `converged`.
+
+        The `tolerance` on the mean squared divergence is 1e-12 by default, or 1e-10 in single precision.
+        Missing it gives a warning.
+        """
+        with self._call("fix_coulomb", tolerance=tolerance, max_iterations=max_iterations):
+            fixing = coulomb.fix_coulomb(
+                self.state,
+                checked("fix_coulomb", "tolerance", tolerance, NonNegativeFloat | None),
+                checked("fix_coulomb", "max_iterations", max_iterations, NonNegativeInt),
+            )
+        warn_of_rotation(self.state)
+        if not fixing.converged:
+            warn(self.state.lattice.world, str(fixing))
+        return fixing
+
+    def flowed(self, flow_time: float, flow_step: float = flow.FLOW_STEP) -> "Simulation":
+        """A new simulation with the links after this gradient-flow time, with E = 0 and no modes."""
+        with self._call("flowed", flow_time=flow_time, flow_step=flow_step):
+            flow_time = checked("flowed", "flow_time", flow_time, NonNegativeFloat)
+            flow_step = checked("flowed", "flow_step", flow_step, flow.FlowStep)
+            Setting.of(self.state).require_static("the gradient flow")
+            lattice = self.state.lattice
+            layout: dict[str, Any] = {"precision": lattice.precision, "ranks": lattice.grid.split.ranks}
+            layout |= {"threads": lattice.threads.count, "comm": lattice.world}
+            copy = Simulation(lattice.shape, lattice.colours, seed=self.seed, start_time=self.time, **layout)
+            copy.state.U.assign(flow.flowed(self.state, flow_time, flow_step).U)
+            return copy
+
+    def _carry_second_order(self, wanted: bool = False) -> None:
+        """Begin the second-order fields if they are or were `wanted`, unless that is too late."""
+        if (wanted or self._second_order) and self.modes and not self.state.second_order:
+            vacuum, evolved = VacuumSets.of(self.state), EVOLVED in self.state.memory
+            if self._modes_set_at != self.steps_taken or (evolved and vacuum and vacuum.start[0] < self.time):
+                raise InputError(
+                    'the second-order fields of "one_loop" must begin with the modes, which have run '
+                    "without. Begin again, with that observable in the job or with second_order=True"
+                )
+            if evolved and not vacuum:
+                doubt(
+                    self.state.lattice.world,
+                    "modes.second_order",
+                    f"the second-order fields begin only now, at time {self.time:.6g}. They lack the effect "
+                    "that the modes had on the background in the run that wrote their file",
+                )
+            self.state.forget(EVOLVED)
+            start_second_order(self.state)
+        self._second_order |= wanted or self.state.second_order
+
+    def _call(self, method: str, /, **arguments: Any) -> AbstractContextManager[None]:
+        return collective(self.state.lattice.world, method, **arguments)
+
+    def _check(self, part: Part) -> None:
+        if isinstance(part, Observable):
+            part.require_integrator(self.state.integrator)
+        setting = Setting.of(self.state)
+        if self._waiting is not None:
+            twisted = self._waiting.twists(setting) is not None
+            setting = replace(setting, modes=self._waiting.count, complex_modes=twisted)
+        require_fit(part, self.state, setting)
+
+    def _start_fluctuations_if_due(self) -> None:
+        start = self._waiting
+        if start is None:
+            return
+        # A time that is a whole number of steps may be missed by rounding.
+        if start.start_time is None or self.time >= start.start_time - 1e-12 * abs(start.start_time):
+            self._waiting = None
+            self.state.synchronize()
+            self.state.mode_precision = start.precision_on(self.state.lattice.precision)
+            apply_checked(start, self.state, self.seed)
+            if not Sets.are_in(self.state.memory) and start.count == self.modes > 0:
+                start.sets().remember(self.state.memory)
+            self._modes_set_at = self.steps_taken
+            self._check_gauss_law("fluctuations")
+
+    def _check_gauss_law(self, part: str) -> None:
+        lattice = self.state.lattice
+        metric = np.max(self.measure()[f"gauss/{part}"], initial=0.0)
+        if metric > _GAUSS_TOLERANCE[(self.state.E if part == "background" else self.state.e).precision]:
+            doubt(
+                lattice.world,
+                "gauss" if part == "background" else "modes.gauss",
+                f"the start of the {part} breaks the Gauss law (metric {metric:.1e}). "
+                "The run goes on, and keeps this charge",
+            )

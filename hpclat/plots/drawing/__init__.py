@@ -1,1 +1,0 @@
-"""What all figures share: their look, their labels and their panels."""

@@ -1,1 +1,0 @@
-"""The figures of topology and Wilson loops."""

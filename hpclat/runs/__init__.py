@@ -1,1 +1,0 @@
-"""Running a job, with its measurements, checkpoints and limits."""

@@ -1,0 +1,1 @@
+"""The lattice, the fields and their parts, the step, and the solvers."""

@@ -1,1 +1,0 @@
-"""The fits of correlators in time."""

@@ -1,1 +1,0 @@
-"""The fits of the glasma's observables."""

@@ -1,1 +1,0 @@
-"""The fits of topology and Wilson loops."""

@@ -1,0 +1,145 @@
+"""Real numbers that depend on s, and what all such series refuse."""
+
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+
+from hpclat.backend.lanes import BRANCH, Lane, Mask, select, sqrt
+from hpclat.backend.values import Value
+from hpclat.theory.algebra.numbers import Complex
+from hpclat.theory.algebra.taylor import Direction, Taylor, plus, value_of
+from hpclat.theory.derivatives.transcript import Symbol
+
+
+class Varying(Taylor):
+    """A number, a colour vector or a matrix in a formula."""
+
+    noun: ClassVar[str]
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError(BRANCH)
+
+    def __eq__(self, other: object) -> NoReturn:
+        raise TypeError("a formula cannot test fields for equality. Compare numbers with < or >")
+
+    def __mul__(self, other: Any) -> Any:
+        if not is_number(other):
+            raise TypeError(
+                f"* cannot multiply {self.noun} by {noun(other)}. Matrices have A @ B, colour vectors "
+                "X.dot(Y) and X.bracket(Y), and a complex number has the real parts z.re and z.im"
+            )
+        return super().__mul__(plain(other))
+
+    def __getattr__(self, name: str) -> NoReturn:
+        offered = [
+            each for each in dir(type(self)) if not each.startswith("_") and not hasattr(Varying, each)
+        ]
+        choice = ", ".join(each for each in offered if each != "noun") or "only arithmetic"
+        raise AttributeError(f"{self.noun} has no `{name}`. It has {choice}")
+
+
+def is_number(item: Any) -> bool:
+    return isinstance(item, Number | Lane | int | float | np.integer | np.floating)
+
+
+def plain(item: Any) -> Any:
+    """Python's and NumPy's numbers as floats."""
+    return float(item) if isinstance(item, int | np.number) else item
+
+
+def noun(item: Any) -> str:
+    """What something is, for a message."""
+    if isinstance(item, Varying):
+        return item.noun
+    name = type(item).__name__
+    known = {"NoneType": "nothing", "Mask": "a condition", "complex": "a complex number"}
+    return "a number" if is_number(item) else known.get(name, known.get(name.lower(), f"a {name}"))
+
+
+class Number(Varying):
+    noun = "a number"
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, Varying) and not is_number(other):
+            return other + self
+        if not is_number(other):
+            raise TypeError(f"a formula cannot add a number and {noun(other)}")
+        return super().__add__(plain(other))
+
+    def __mul__(self, other: Any) -> Any:
+        defers = isinstance(other, Varying | Complex) and not is_number(other)
+        return other * self if defers else super().__mul__(other)
+
+    def _through(self, value: Any, slope: Any, half_curvature: Any) -> "Number":
+        """A function of this number, from its value and its first two Taylor coefficients."""
+
+        def rule(order: int, direction: Direction) -> Any:
+            first, term = direction.term(self, 1), direction.term(self, order)
+            bend = first * first * half_curvature if order == 2 and first is not None else None
+            return plus(None if term is None else term * slope, bend)
+
+        return Number(value, rule, self.order)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        inverse = 1.0 / self.value
+        return self._through(inverse, -inverse * inverse, inverse * inverse * inverse) * other
+
+    def __pow__(self, power: Any) -> Any:
+        if not isinstance(power, int | float) or 2 * power != round(2 * power):
+            raise TypeError("a power in a formula must be a whole or a half number, such as 2, -1 or 0.5")
+        if power < 0:
+            return 1.0 / self**-power
+        result: Any = 1.0
+        if power % 1:
+            root = sqrt(self.value)
+            result = self._through(root, 0.5 / root, -0.125 / (root * self.value))
+        for _ in range(int(power)):
+            result = self * result
+        return result
+
+    def __abs__(self) -> Any:
+        return where(self < 0.0, -self, self)
+
+    def __lt__(self, other: Any) -> Mask | bool:
+        if not is_number(other):
+            raise TypeError(f"a formula cannot compare a number with {noun(other)}")
+        return self.value < value_of(plain(other))
+
+    def __gt__(self, other: Any) -> Mask | bool:
+        return -self < -other
+
+    def __le__(self, other: Any) -> Mask | bool:
+        return where(self > other, 0.0, 1.0) > 0.5
+
+    def __ge__(self, other: Any) -> Mask | bool:
+        return -self <= -other
+
+    def __float__(self) -> NoReturn:
+        raise TypeError("the functions of math and NumPy cannot take a field. Use + - * /, ** and abs")
+
+
+def where(condition: Mask | bool, yes: Any, no: Any) -> Any:
+    """In a formula: `yes` at the sites where a comparison holds, and `no` at the others."""
+    for each in (condition, yes, no):
+        if isinstance(each, Symbol):
+            return each.transcript.note("where", condition, yes, no)
+    condition = bool(condition) if isinstance(condition, np.bool_) else condition
+    if not isinstance(condition, Mask | bool):
+        raise TypeError(
+            f"where needs a comparison such as p > 0 as its first argument, not {noun(condition)}"
+        )
+    if noun(yes) != noun(no) or not (is_number(yes) or isinstance(yes, Varying)):
+        raise TypeError(f"where cannot choose between {noun(yes)} and {noun(no)}")
+    yes, no = plain(yes), plain(no)
+
+    def rule(order: int, direction: Direction) -> Any:
+        first, second = direction.term(yes, order), direction.term(no, order)
+        given = second if first is None else first
+        if given is None:
+            return None
+        if not isinstance(given, Value):
+            return select(condition, direction.number(yes, order), direction.number(no, order))
+        zero = given.like([0.0] * given.size)
+        return (zero if first is None else first).where(condition, zero if second is None else second)
+
+    return (Number if is_number(yes) else yes._general).of(rule, yes, no)
