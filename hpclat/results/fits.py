@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hpclat import subjects
 from hpclat.quantity import Quantity
-from hpclat.results.run import Group, Run
+from hpclat.results.run import Run, Series
 
 
 class Fitted:
@@ -52,16 +52,16 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Caution:
+class FitWarning:
     """A reason to doubt the numbers. Whatever shows or exports them repeats it."""
 
     text: str
 
 
-Findings = Iterator[Finding | Caution]
+Findings = Iterator[Finding | FitWarning]
 
 
-Summary = Callable[[Run, Group], Findings]
+Summary = Callable[[Run, Series], Findings]
 
 SUMMARIES: dict[Summary, tuple[str, ...]] = {}
 FIT_ERROR = "_fit_error"
@@ -69,7 +69,7 @@ FIT_ERROR = "_fit_error"
 ONE_BACKGROUND = " (one background)"
 
 
-def summary(*kinds: str) -> Callable[[Summary], Summary]:
+def fit(*kinds: str) -> Callable[[Summary], Summary]:
     """A decorator: call this generator for each group of these kinds that has a row."""
 
     def register(function: Summary) -> Summary:
@@ -88,30 +88,32 @@ class Report:
     warnings: list[str] = field(default_factory=list)
 
 
-def _lost_values(run: Run, group: Group) -> Findings:
+def _lost_values(run: Run, series: Series) -> Findings:
     """NaN stands for what is not measured yet, so only NaN after a number is a fault."""
-    for name, values in group.datasets.items():
+    for name, values in series.datasets.items():
         was_finite = np.logical_or.accumulate(np.isfinite(values), axis=0)
         lost = (np.isinf(values) | (np.isnan(values) & was_finite)).reshape(len(values), -1).any(axis=1)
         if lost.any():
-            yield Caution(f"{name} is not finite in {lost.sum()} measurements from {group.time[lost][0]:.6g}")
+            yield FitWarning(
+                f"{name} is not finite in {lost.sum()} measurements from {series.time[lost][0]:.6g}"
+            )
 
 
-def _unsubtracted(run: Run, group: Group) -> Findings:
+def _unsubtracted(run: Run, series: Series) -> Findings:
     """For a formula, which may be of any kind, on the glasma's vacuum modes."""
-    if "one_loop" in group.datasets and "nu" in group.axes:
+    if "one_loop" in series.datasets and "nu" in series.axes:
         yield Finding(
             "one_loop includes the vacuum's term; subtract that of the same job with background.kind = vacuum"
         )
 
 
-def _report(run: Run, group: Group) -> Report:
+def _report(run: Run, series: Series) -> Report:
     subjects.load("fits")
     found, caveat = Report(), "" if run.samples_backgrounds else ONE_BACKGROUND
-    own = (each for each, kinds in SUMMARIES.items() if group.kind in kinds)
+    own = (each for each, kinds in SUMMARIES.items() if series.kind in kinds)
     for function in (_lost_values, _unsubtracted, *own):
         try:
-            for item in function(run, group):
+            for item in function(run, series):
                 if isinstance(item, Finding):
                     found.lines += item.lines(caveat)
                     found.numbers |= item.numbers
@@ -120,34 +122,35 @@ def _report(run: Run, group: Group) -> Report:
         except Exception as error:  # A fit that fails must not hide the rest.
             found.warnings.append(f"the analysis failed: {type(error).__name__}: {error}")
     if any(line.endswith(ONE_BACKGROUND) for line in found.lines):
+        between = "collisions" if series.expands else "backgrounds"
         found.lines.append(
-            f"these errors leave out the scatter between {'collisions' if group.expands else 'backgrounds'}, "
-            "which can be far larger; `hpclat average` gives it"
+            f"these errors leave out the scatter between {between}, which can be far larger; "
+            "`hpclat average` gives it"
         )
     return found
 
 
-def report(run: Run, group: Group) -> Report:
+def report(run: Run, series: Series) -> Report:
     """The fits of a group. They are made once for each run."""
-    if group.name not in run.reports:
+    if series.name not in run.reports:
         with np.errstate(all="ignore"):
-            run.reports[group.name] = _report(run, group) if len(group.step) else Report()
-    return run.reports[group.name]
+            run.reports[series.name] = _report(run, series) if len(series.step) else Report()
+    return run.reports[series.name]
 
 
 def warnings_of(runs: Iterable[Run]) -> Iterator[str]:
     for run in runs:
-        for name, group in run.groups.items():
-            yield from (f"{run.name}, {name}: {text}" for text in report(run, group).warnings)
+        for name, series in run.observables.items():
+            yield from (f"{run.name}, {name}: {text}" for text in report(run, series).warnings)
 
 
-def fits_of(run: Run, group: Group) -> Group:
+def fits_of(run: Run, series: Series) -> Series:
     """The fitted numbers as a table with one row, which has the step and time of the last measurement."""
-    found = report(run, group)
+    found = report(run, series)
     used = {each for number in found.numbers.values() for each in number.quantity.dimensions}
-    axes = {name: values for name, values in group.axes.items() if name in used}
+    axes = {name: values for name, values in series.axes.items() if name in used}
     axes["warning_count"] = np.array(len(found.warnings))
-    quantities = {name: group.quantity(name) for name in ("time", *axes)}
+    quantities = {name: series.quantity(name) for name in ("time", *axes)}
     quantities["warning_count"] = Quantity("number of warnings about these fits")
     datasets, errors = {}, {}
     for name, number in found.numbers.items():
@@ -162,7 +165,7 @@ def fits_of(run: Run, group: Group) -> Group:
             datasets[name + FIT_ERROR] = number.error[None]
             label = f"error on one background of {number.quantity.label}"
             quantities[name + FIT_ERROR] = replace(number.quantity, label=label)
-    row = group.step[-1:], group.time[-1:]
-    return Group(
-        f"{group.name}-fits", "fits", group.options, run.job, *row, datasets, axes, errors, quantities
+    row = series.step[-1:], series.time[-1:]
+    return Series(
+        f"{series.name}-fits", "fits", series.options, run.job, *row, datasets, axes, errors, quantities
     )

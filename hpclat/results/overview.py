@@ -17,23 +17,23 @@ from hpclat.formats.header import read_header
 from hpclat.plan.manifest import failure_in
 from hpclat.plan.members import label
 from hpclat.plan.records import flatten, traced
-from hpclat.results.fits import Caution, Findings, report, summary
+from hpclat.results.fits import Findings, FitWarning, fit, report
 from hpclat.results.reading import MEASUREMENTS, is_state_file, read_run
-from hpclat.results.run import STANDARD, Group, Run
+from hpclat.results.run import STANDARD, Run, Series
 from hpclat.results.scan import FAILED, FINISHED, ScanResults, read_scan
 
 
-@summary(STANDARD)
-def missing_modes(run: Run, group: Group) -> Findings:
+@fit(STANDARD)
+def missing_modes(run: Run, series: Series) -> Findings:
     table = traced(run.job).get("fluctuations") or {}
     if table.get("kind") == "batch":
-        yield Caution(
+        yield FitWarning(
             f"this is only the batch of the modes {table['first']} to {table['stop'] - 1}, with its part of "
             "any one-loop sum. The directory that holds all the batches has the whole"
         )
-    waiting = np.isnan(group.datasets.get("gauss/fluctuations", [[]])[-1])
+    waiting = np.isnan(series.datasets.get("gauss/fluctuations", [[]])[-1])
     if waiting.any() and not waiting.all():
-        yield Caution(
+        yield FitWarning(
             f"{waiting.sum()} of {waiting.size} modes still wait for their batch. They and their sets are NaN"
         )
 
@@ -88,11 +88,11 @@ def _status(run: Run) -> str:
     return status + (". `hpclat run --resume` goes on" if run.status == "stopped" else "")
 
 
-def _datasets(group: Group) -> Iterator[str]:
-    for name, values in group.datasets.items():
-        unit, error = group.quantity(name).unit, group.errors.get(name)
+def _datasets(series: Series) -> Iterator[str]:
+    for name, values in series.datasets.items():
+        unit, error = series.quantity(name).unit, series.errors.get(name)
         if values.ndim > 1:
-            lengths = zip(group.dimensions(name), values.shape[1:], strict=True)
+            lengths = zip(series.dimensions(name), values.shape[1:], strict=True)
             detail = "array over " + ", ".join(f"{each} ({length})" for each, length in lengths)
         else:
             detail = (
@@ -102,16 +102,16 @@ def _datasets(group: Group) -> Iterator[str]:
             yield f"{name}{f' [{unit}]' if unit else ''}: {detail}"
 
 
-def _group(run: Run, group: Group) -> Iterator[str]:
-    rows = len(group.step)
+def _group(run: Run, series: Series) -> Iterator[str]:
+    rows = len(series.step)
     yield f"{rows} row{'' if rows == 1 else 's'}" + (
-        f", steps {group.step[0]} to {group.step[-1]}" if rows else ""
+        f", steps {series.step[0]} to {series.step[-1]}" if rows else ""
     )
     if not rows:
         return
-    if group.name != STANDARD:
-        yield from _datasets(group)
-    found = report(run, group)
+    if series.name != STANDARD:
+        yield from _datasets(series)
+    found = report(run, series)
     yield from (f"WARNING: {text}" for text in found.warnings)
     yield from found.lines
 
@@ -124,8 +124,8 @@ def _measurements(path: Path, window: Window) -> Entries:
 def run_entries(run: Run, job: Iterable[tuple[str, str]]) -> Entries:
     yield "status", _status(run)
     yield from job
-    for group in run.groups.values():
-        yield from ((group.name, line) for line in _group(run, group))
+    for series in run.observables.values():
+        yield from ((series.name, line) for line in _group(run, series))
 
 
 def _state(path: Path) -> Entries:

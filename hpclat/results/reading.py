@@ -13,7 +13,7 @@ from hpclat.errors import InputError
 from hpclat.formats import hdf5, header, measurements
 from hpclat.formats.measurements import Table
 from hpclat.quantity import SHARE_SIZES, SHARES
-from hpclat.results.run import STANDARD, Group, Run
+from hpclat.results.run import STANDARD, Run, Series
 from hpclat.results.statistics import error_of_mean
 
 MEASUREMENTS = "measurements.h5"
@@ -59,7 +59,7 @@ def measurement_file(path: Path) -> Path:
     raise InputError(f"{path} holds no {MEASUREMENTS}. Check the path, or wait until the run has started")
 
 
-def _group(name: str, table: Table, job: dict[str, Any]) -> Group:
+def _group(name: str, table: Table, job: dict[str, Any]) -> Series:
     columns = {key: np.asarray(column[...]) for key, column in table.columns.items()}
     step, time = (columns.pop("step"), columns.pop("time")) if columns else (np.empty(0, int), np.empty(0))
     if step.ndim != 1 or time.ndim != 1 or any(each.dtype.kind not in "biufc" for each in columns.values()):
@@ -79,7 +79,7 @@ def _group(name: str, table: Table, job: dict[str, Any]) -> Group:
         if key + SHARES in datasets:
             errors[key] = error_of_mean(datasets[key + SHARES], axes[SHARE_SIZES])
     kind = str(table.options.get("kind", name))
-    return Group(name, kind, table.options, job, step, time, datasets, axes, errors, table.quantities)
+    return Series(name, kind, table.options, job, step, time, datasets, axes, errors, table.quantities)
 
 
 def read_run(source: str | os.PathLike[str]) -> Run:
@@ -90,23 +90,23 @@ def read_run(source: str | os.PathLike[str]) -> Run:
 
 
 def run_in(file: h5py.File, path: Path) -> Run:
-    groups: dict[str, Group] = {}
+    observables: dict[str, Series] = {}
     contents = measurements.open_measurements(file, path)
     if not isinstance(contents.job, dict):
         raise hdf5.damaged(path, "its job is not a table")
     for place, table in contents.tables.items():
         name = place.partition("/")[2] or STANDARD
-        name = place.replace("/", "_") if name in groups else name
-        group = groups[name] = _group(name, table, contents.job)
+        name = place.replace("/", "_") if name in observables else name
+        series = observables[name] = _group(name, table, contents.job)
         if measurements.ENSEMBLE in file:
             kept = file[f"{measurements.ENSEMBLE}/{place}"]
-            groups[name] = replace(group, ensemble={key: kept[key][...] for key in group.datasets})
+            observables[name] = replace(series, ensemble={key: kept[key][...] for key in series.datasets})
     members = hdf5.attribute(file, "members")
     seeds = (
         tuple(file[f"{measurements.ENSEMBLE}/seeds"][...].tolist()) if measurements.ENSEMBLE in file else ()
     )
     return Run(
-        _parts(path)[-1], path, contents.job, contents.version, groups, contents.status, members, seeds
+        _parts(path)[-1], path, contents.job, contents.version, observables, contents.status, members, seeds
     )
 
 

@@ -26,7 +26,7 @@ Conversions = Mapping[str, tuple[float, str]]
 
 
 @dataclass(frozen=True)
-class Group:
+class Series:
     """What one observable measured. `group[name]` is a dataset, an axis, "step" or "time".
 
     Attributes
@@ -106,7 +106,7 @@ class Group:
         """The values along a dimension: its axis, or else a count from 0."""
         return self.axes.get(dimension, np.arange(length))
 
-    def converted(self, conversions: Conversions) -> "Group":
+    def converted(self, conversions: Conversions) -> "Series":
         """The same in other units. What `conversions` does not name stays as it is."""
         quantities = {name: self.quantity(name) for name in ("time", *self.axes, *self.datasets)}
         changes = {name: conversions[q.unit] for name, q in quantities.items() if q.unit in conversions}
@@ -151,16 +151,20 @@ class Run:
     path: Path
     job: Mapping[str, Any]
     version: str
-    groups: Mapping[str, Group]
+    observables: Mapping[str, Series]
     status: str = "finished"
     members: int | None = None
     seeds: tuple[int, ...] = ()
     reports: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @property
-    def standard(self) -> Group:
+    def groups(self) -> Mapping[str, Series]:
+        return self.observables
+
+    @property
+    def standard(self) -> Series:
         """The energies and the Gauss laws, as in `run.standard["energy/electric"]`."""
-        return self.groups[STANDARD]
+        return self.observables[STANDARD]
 
     @property
     def samples_backgrounds(self) -> bool:
@@ -175,16 +179,18 @@ class Run:
         window = {
             key: value for key, value in zip(FIT_WINDOW, (start, end, nu), strict=True) if value is not None
         }
-        groups = {
-            name: replace(each, options={**each.options, **window}) for name, each in self.groups.items()
+        observables = {
+            name: replace(each, options={**each.options, **window}) for name, each in self.observables.items()
         }
-        return replace(self, groups=groups)
+        return replace(self, observables=observables)
 
     def converted(self, conversions: Conversions) -> "Run":
-        return replace(self, groups={name: each.converted(conversions) for name, each in self.groups.items()})
+        return replace(
+            self, observables={name: each.converted(conversions) for name, each in self.observables.items()}
+        )
 
 
-def measured(runs: Iterable[Run], *kinds: str) -> list[tuple[Run, Group]]:
+def measured(runs: Iterable[Run], *kinds: str) -> list[tuple[Run, Series]]:
     """Every group of these kinds that has a row, with its run."""
-    groups = ((run, group) for run in runs for group in run.groups.values())
-    return [(run, group) for run, group in groups if group.kind in kinds and len(group.step)]
+    observables = ((run, series) for run in runs for series in run.observables.values())
+    return [(run, series) for run, series in observables if series.kind in kinds and len(series.step)]

@@ -153,15 +153,15 @@ def read_scan(directory: Path, where: Sequence[str] = ()) -> ScanResults:
     for member in members:
         alike.setdefault(folder_name(name_part(key, member.values[key]) for key in naming), []).append(member)
     points, notes = [], []
-    for text, group in alike.items():
-        values = {key: group[0].values[key] for axis in axes for key in axis}
+    for text, series in alike.items():
+        values = {key: series[0].values[key] for axis in axes for key in axis}
         name = text or directory.resolve().name
-        taken = [each.folder for each in group if statuses[each.folder] == FINISHED]
-        taken = taken or [each.folder for each in group if statuses[each.folder] not in (WAITING, FAILED)]
-        if left := [statuses[each.folder] for each in group if each.folder not in taken]:
+        taken = [each.folder for each in series if statuses[each.folder] == FINISHED]
+        taken = taken or [each.folder for each in series if statuses[each.folder] not in (WAITING, FAILED)]
+        if left := [statuses[each.folder] for each in series if each.folder not in taken]:
             causes = ", ".join(f"{left.count(status)} {status}" for status in dict.fromkeys(left))
             bias = ". Those that did not fail may be a biased sample" if taken and FAILED in left else ""
-            notes.append(f"{name}: {len(left)} of {len(group)} members are left out ({causes}){bias}")
+            notes.append(f"{name}: {len(left)} of {len(series)} members are left out ({causes}){bias}")
         if taken:
             point = _point(name, values, [directory / folder / MEASUREMENTS for folder in taken], sampled)
             points.append(point)

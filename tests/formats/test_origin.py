@@ -75,9 +75,9 @@ def test_modes_from_a_file_keep_their_wave_numbers_and_their_scale(tmp_path, cap
         quiet=True,
     )
     first, second = (read_run(tmp_path / name) for name in ("first", "second"))
-    assert first.groups["modes"]["log_scale"][-1].min() > 1
+    assert first.observables["modes"]["log_scale"][-1].min() > 1
     np.testing.assert_array_equal(
-        second.groups["modes"]["log_scale"][0], first.groups["modes"]["log_scale"][-1]
+        second.observables["modes"]["log_scale"][0], first.observables["modes"]["log_scale"][-1]
     )
     assert traced(second.job)["fluctuations"]["nu"] == [4, 8]
     assert "nu = 8" in rates(tmp_path / "second", capsys)[-1]

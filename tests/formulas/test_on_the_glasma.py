@@ -42,7 +42,7 @@ def test_a_run_without_nuclei_subtracts_the_vacuum_also_in_physical_units(tmp_pa
     hpclat.run(job(tmp_path / "mv", {"kind": "mv", "g2mu": 0.5}, batch=2), quiet=True)
     hpclat.run(job(tmp_path / "free", {"kind": "vacuum"}), quiet=True)
     runs = [read_run(tmp_path / name) for name in ("mv", "free")]
-    glasma, free = (run.converted(physical_units(run.job)).groups for run in runs)
+    glasma, free = (run.converted(physical_units(run.job)).observables for run in runs)
     excess = glasma["energy"]["one_loop"] - free["energy"]["one_loop"]
     assert_allclose(excess[-1], glasma["one_loop"]["subtracted_energy_density"][-1], rtol=1e-6)
     assert hpclat.load_results(tmp_path / "mv")["energy"].one_loop.nu.values.tolist() == [1, 2]

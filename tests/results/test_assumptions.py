@@ -16,7 +16,7 @@ from tests.support.spectra import kicked_job
 def findings(job, table, **flags):
     hpclat.run(job, quiet=True, **flags)
     run = read_run(job.output.directory)
-    return report(run, run.groups[table])
+    return report(run, run.observables[table])
 
 
 def test_a_wave_at_nyquists_frequency_is_no_clear_peak():
@@ -62,7 +62,7 @@ def test_runs_whose_charges_set_out_at_different_times_are_not_averaged(tmp_path
         hpclat.run(tiny_job(tmp_path / f"{seed}", probe | {"seed": seed}), resume=True, quiet=True)
     assert main(["average", f"{tmp_path}/1", f"{tmp_path}/2", "--output", f"{tmp_path}/mean"]) == 0
     assert "count their delay from different times" in "".join(capsys.readouterr())
-    assert "heavy_quark" not in read_run(tmp_path / "mean").groups
+    assert "heavy_quark" not in read_run(tmp_path / "mean").observables
 
 
 def test_finished_batches_take_a_new_window_for_their_fit(tmp_path):

@@ -47,17 +47,17 @@ def test_the_jackknife_leaves_out_one_sample_at_a_time():
 
 def test_every_dataset_becomes_its_mean_with_the_standard_error(ensemble):
     runs, mean = [read_run(run) for run in ensemble[0]], read_run(ensemble[1])
-    assert (mean.members, mean.groups.keys()) == (3, runs[0].groups.keys())
-    for name, group in mean.groups.items():
-        assert group.datasets.keys() == runs[0].groups[name].datasets.keys()
-        assert group.quantities == runs[0].groups[name].quantities
+    assert (mean.members, mean.observables.keys()) == (3, runs[0].observables.keys())
+    for name, group in mean.observables.items():
+        assert group.datasets.keys() == runs[0].observables[name].datasets.keys()
+        assert group.quantities == runs[0].observables[name].quantities
         for key in group.datasets:
-            values = np.array([run.groups[name][key] for run in runs])
+            values = np.array([run.observables[name][key] for run in runs])
             np.testing.assert_array_equal(group[key], values.mean(axis=0))
             error = values.std(axis=0, ddof=1) / np.sqrt(3)
             np.testing.assert_allclose(group.errors[key], error, rtol=1e-9, atol=1e-14)
     np.testing.assert_array_equal(
-        mean.groups["occupation"].members("f"), [run.groups["occupation"]["f"] for run in runs]
+        mean.observables["occupation"].members("f"), [run.observables["occupation"]["f"] for run in runs]
     )
 
 
@@ -99,7 +99,7 @@ def test_only_what_all_runs_have_is_kept_and_the_rest_is_named(tmp_path, capsys)
     longer = {"evolution.steps": 40, "output.measure_every": 10, "observables": [{"kind": "hard_scale"}]}
     assert average(*tiny_runs(tmp_path, {}, longer), "--output", tmp_path / "mean") == 0
     mean, said = read_run(tmp_path / "mean"), capsys.readouterr().out
-    assert (list(mean.groups), list(mean.standard.step)) == (["standard"], [0, 10, 20])
+    assert (list(mean.observables), list(mean.standard.step)) == (["standard"], [0, 10, 20])
     assert "hard_scale is left out" in said
     assert "keeps the 3 of 6 rows" in said
 
@@ -135,13 +135,13 @@ def test_rates_and_pressures_have_the_scatter_of_the_runs_whatever_the_rescaling
     common |= {"observables": [{"kind": "modes", "every": 1}, {"kind": "pressure"}], "evolution.dt": 0.5}
     runs = tiny_runs(tmp_path, common, common, common)
     assert average(*runs, "--output", tmp_path / "mean") == 0
-    slopes = [growth_rates(read_run(run).groups["modes"])[0].slope for run in runs]
+    slopes = [growth_rates(read_run(run).observables["modes"])[0].slope for run in runs]
     mean = read_run(tmp_path / "mean")
-    assert mean.groups["modes"].errors["log_scale"].any()
-    modes = mean.groups["modes"]
+    assert mean.observables["modes"].errors["log_scale"].any()
+    modes = mean.observables["modes"]
     unscaled = modes.members("electric") * np.exp(2 * modes.members("log_scale"))
     np.testing.assert_allclose(modes["electric"] * np.exp(2 * modes["log_scale"]), unscaled.mean(axis=0))
-    fit = growth_rates(mean.groups["modes"])[0]
+    fit = growth_rates(mean.observables["modes"])[0]
     assert (fit.slope, fit.error) == pytest.approx((np.mean(slopes), np.std(slopes, ddof=1) / np.sqrt(3)))
     assert main(["info", str(tmp_path / "mean"), "--fit-from", "2", "--fit-until", "4"]) == 0
     printed = capsys.readouterr().out
@@ -155,7 +155,7 @@ def test_xarray_has_the_runs_own_measurements(ensemble):
     assert list(results["ensemble"].seeds) == [1, 2, 3]
     f = results["ensemble/occupation"].f
     assert f.dims == ("member", "time", "momentum")
-    np.testing.assert_array_equal(f, [read_run(run).groups["occupation"]["f"] for run in ensemble[0]])
+    np.testing.assert_array_equal(f, [read_run(run).observables["occupation"]["f"] for run in ensemble[0]])
     assert results["hard_scale/fits"].exponent_error > 0
 
 

@@ -23,7 +23,7 @@ def test_any_two_scales_give_plots_in_fermi_and_gev(tmp_path, missing):
     assert job.background.g2mu == pytest.approx(1.0)
     run(job, quiet=True)
     result = read_run(tmp_path)
-    axes, stored = draw([result]).axes[0], result.groups["pressure"]
+    axes, stored = draw([result]).axes[0], result.observables["pressure"]
     time, longitudinal_electric = axes.lines[1].get_data()
     assert time == pytest.approx([0.05, 0.07])
     # (1.973 GeV)^4 is 1973 GeV/fm^3, and g^2 is 4.
@@ -54,7 +54,7 @@ def test_gamma_is_the_slope_against_the_root_of_g2mu_tau_without_the_dilution(tm
     result = read_run(write_run(tmp_path, row, times=np.linspace(1, 400, 30), kind="modes", job=job))
     axes = draw_growth([result]).axes[1]
     np.testing.assert_allclose(np.array(axes.lines[0].get_data(), float), [[4, 8], [0.5, 0]], atol=1e-12)
-    assert "sqrt(g^2 mu tau)" in report(result, result.groups["modes"]).lines[0]
+    assert "sqrt(g^2 mu tau)" in report(result, result.observables["modes"]).lines[0]
 
 
 def test_the_map_of_the_charge_is_drawn_in_fermi(tmp_path):
@@ -64,7 +64,7 @@ def test_the_map_of_the_charge_is_drawn_in_fermi(tmp_path):
     result = read_run(tmp_path)
     (image,) = (image for axes in topology.draw([result]).axes for image in axes.images)
     assert image.get_extent() == pytest.approx([-0.3, 0.3, -0.25, 0.25])
-    stored = result.groups["topology"]["map"][-1]
+    stored = result.observables["topology"]["map"][-1]
     assert np.asarray(image.get_array()) == pytest.approx(stored.T * 1973.269804)
-    fluid = for_display([result])[0].groups["energy_momentum"]
+    fluid = for_display([result])[0].observables["energy_momentum"]
     assert [fluid.quantity(name).unit for name in ("time", "x", "radius")] == ["fm/c", "fm", "fm"]

@@ -5,33 +5,35 @@ import math
 from hpclat.plan.records import traced
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import whole_run
-from hpclat.results.fits import Caution, Finding, Findings, Fitted, summary
-from hpclat.results.run import Group, Run
+from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
+from hpclat.results.run import Run, Series
 from hpclat.results.units import charge_density, physical_units
 
 LARGEST_IMBALANCE = 0.1
 """By this part the gluons' energy may differ from that of the fields."""
 
 
-def _last(group: Group, name: str, quantity: Quantity, factor: float = 1.0) -> Fitted:
-    return Fitted(quantity, *group.estimate(lambda values: factor * values[-1], name))
+def _last(series: Series, name: str, quantity: Quantity, factor: float = 1.0) -> Fitted:
+    return Fitted(quantity, *series.estimate(lambda values: factor * values[-1], name))
 
 
-@summary("gluons")
-def yields(run: Run, group: Group) -> Findings:
-    yield from whole_run(run, group, first=False)
-    if not group["converged"][-1] >= 1:
-        yield Caution("the gauge fixing of the last measurement did not converge, so the count is unreliable")
-    if not group["multiplicity"][-1] > 0:
-        yield Caution("there are no gluons at the last measurement")
+@fit("gluons")
+def yields(run: Run, series: Series) -> Findings:
+    yield from whole_run(run, series, first=False)
+    if not series["converged"][-1] >= 1:
+        yield FitWarning(
+            "the gauge fixing of the last measurement did not converge, so the count is unreliable"
+        )
+    if not series["multiplicity"][-1] > 0:
+        yield FitWarning("there are no gluons at the last measurement")
         return
-    if abs((balance := group["energy"][-1] / group["field_energy"][-1]) - 1) > LARGEST_IMBALANCE:
-        yield Caution(
+    if abs((balance := series["energy"][-1] / series["field_energy"][-1]) - 1) > LARGEST_IMBALANCE:
+        yield FitWarning(
             f"the gluons have {balance:.2f} of the fields' energy. Their count assumes equal electric and "
             "magnetic energies, so run for longer"
         )
     units = physical_units(run.job)
-    shown = group if not units else group.converted(units)
+    shown = series if not units else series.converted(units)
     number, energy = (_last(shown, name, shown.quantity(name)) for name in ("multiplicity", "energy"))
     mean = Fitted(
         Quantity("mean $k_T$", shown.quantity("momentum").unit),
@@ -55,12 +57,12 @@ def uniform_nuclei(run: Run) -> tuple[float, int] | None:
     return g2mu, math.prod(run.job["lattice"]["shape"][:2])
 
 
-@summary("gluons")
-def liberation(run: Run, group: Group) -> Findings:
+@fit("gluons")
+def liberation(run: Run, series: Series) -> Findings:
     if scales := uniform_nuclei(run):
         g2mu, area = scales
         yield Finding(
-            f"at g^2 mu tau = {g2mu * group.time[-1]:.4g}: f_E = {{0:.4f}}, f_N = {{1:.4f}}",
-            f_E=_last(group, "field_energy", Quantity("$f_E$"), 1 / (area * g2mu**3)),
-            f_N=_last(group, "multiplicity", Quantity("$f_N$"), 1 / (area * g2mu**2)),
+            f"at g^2 mu tau = {g2mu * series.time[-1]:.4g}: f_E = {{0:.4f}}, f_N = {{1:.4f}}",
+            f_E=_last(series, "field_energy", Quantity("$f_E$"), 1 / (area * g2mu**3)),
+            f_N=_last(series, "multiplicity", Quantity("$f_N$"), 1 / (area * g2mu**2)),
         )

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from hpclat.physics.hydro.landau import COMPONENTS
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import whole_run
-from hpclat.results.fits import Caution, Finding, Findings, Fitted, summary
-from hpclat.results.run import Group, Run
+from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
+from hpclat.results.run import Run, Series
 from hpclat.results.units import for_display
 
 
-def _last(group: Group, name: str, of: Callable[[NDArray[Any]], Any] = np.asarray) -> tuple[Any, Any]:
-    return group.estimate(lambda rows: of(rows[-1]), name)
+def _last(series: Series, name: str, of: Callable[[NDArray[Any]], Any] = np.asarray) -> tuple[Any, Any]:
+    return series.estimate(lambda rows: of(rows[-1]), name)
 
 
 def _momentum_anisotropy(mean: NDArray[Any]) -> Any:
@@ -23,27 +23,27 @@ def _momentum_anisotropy(mean: NDArray[Any]) -> Any:
     return (xx - yy) / (xx + yy)
 
 
-@summary("energy_momentum")
-def fluid(run: Run, group: Group) -> Findings:
-    yield from whole_run(run, group, first=False)
+@fit("energy_momentum")
+def fluid(run: Run, series: Series) -> Findings:
+    yield from whole_run(run, series, first=False)
     yield Finding(
         "at last, mean transverse speed {0:.4f} and (T^xx - T^yy)/(T^xx + T^yy) {1:.4f}",
-        last_speed=Fitted(group.quantity("speed"), *_last(group, "speed")),
+        last_speed=Fitted(series.quantity("speed"), *_last(series, "speed")),
         last_momentum_anisotropy=Fitted(
-            Quantity("momentum anisotropy"), *_last(group, "mean", _momentum_anisotropy)
+            Quantity("momentum anisotropy"), *_last(series, "mean", _momentum_anisotropy)
         ),
     )
-    if np.isfinite(group["radius"][-1]):
-        shown = for_display([run])[0].groups[group.name]
+    if np.isfinite(series["radius"][-1]):
+        shown = for_display([run])[0].observables[series.name]
         unit = shown.quantity("radius").unit
         yield Finding(f"rms radius {Fitted(shown.quantity('radius'), *_last(shown, 'radius')):.4f} {unit}")
         yield Finding(
-            [f"eccentricity {n}: {{0:.4f}}" for n in group["harmonic"]],
-            last_eccentricity=Fitted(group.quantity("eccentricity"), *_last(group, "eccentricity")),
+            [f"eccentricity {n}: {{0:.4f}}" for n in series["harmonic"]],
+            last_eccentricity=Fitted(series.quantity("eccentricity"), *_last(series, "eccentricity")),
         )
     else:
         yield Finding("no radius or eccentricities, as the energy reaches the edge of the box or is zero")
-    if (share := group.members("unmatched").max()) > 0:
-        yield Caution(
+    if (share := series.members("unmatched").max()) > 0:
+        yield FitWarning(
             f"up to {share:.2g} of the energy is in cells without a rest frame, and counts as at rest"
         )

@@ -23,7 +23,7 @@ from hpclat.physics.instabilities.fits import (
 )
 from hpclat.plan.records import NOT_PHYSICS, differences, traced
 from hpclat.quantity import Quantity
-from hpclat.results.figures.drawing import plot
+from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.style import THEORY, curve, legend, literal, look, panels, points
 from hpclat.results.figures.traces import (
     FEW,
@@ -37,10 +37,10 @@ from hpclat.results.figures.traces import (
     some_rows,
     spread,
 )
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.run import Run, Series, measured
 from hpclat.results.statistics import jackknife
 
-Found = Sequence[tuple[Run, Group]]
+Found = Sequence[tuple[Run, Series]]
 
 
 def magnetic_field(job: Mapping[str, Any]) -> float | None:
@@ -54,10 +54,10 @@ def magnetic_field(job: Mapping[str, Any]) -> float | None:
 
 def _paint_amplitudes(runs: Sequence[Run], found: Found, axes: Axes) -> None:
     strands = []
-    for run, group in found:
-        (x, clock), (values, meaning) = clock_of(group), mode_labels(group)
-        means, errors = jackknife(log_amplitudes(group))
-        fits = growth_rates(group)
+    for run, series in found:
+        (x, clock), (values, meaning) = clock_of(series), mode_labels(series)
+        means, errors = jackknife(log_amplitudes(series))
+        fits = growth_rates(series)
         # Where runs share the panel, a few modes of each are all that can be told apart.
         for mode in spread(len(values), FEW if len(found) > 1 else len(values)):
             strands.append(Strand(run, values[mode], x, means[:, mode], errors[:, mode]))
@@ -69,8 +69,8 @@ def _paint_amplitudes(runs: Sequence[Run], found: Found, axes: Axes) -> None:
 
 
 def _paint_rates(runs: Sequence[Run], found: Found, axes: Axes) -> None:
-    for run, group in found:
-        fits, (values, meaning) = growth_rates(group), mode_labels(group)
+    for run, series in found:
+        fits, (values, meaning) = growth_rates(series), mode_labels(series)
         slopes, errors = [fit.slope for fit in fits], [fit.error for fit in fits]
         label = literal(run.name) if len(runs) > 1 else None
         points(axes, values, slopes, errors, place_of(run, runs), label=label)
@@ -79,7 +79,7 @@ def _paint_rates(runs: Sequence[Run], found: Found, axes: Axes) -> None:
     for b in filter(None, {magnetic_field(run.job) for run, _ in found} if meaning == KZ else ()):
         kz = np.append(np.linspace(0, math.sqrt(b), 200), max(values.max(), math.sqrt(b)))
         axes.plot(kz, np.sqrt(np.maximum(b - kz**2, 0)), label=r"$\sqrt{b - k_z^2}$", **THEORY)
-    label_axes(axes, meaning, clock_of(group)[1].rate)
+    label_axes(axes, meaning, clock_of(series)[1].rate)
     qualify_errors(axes, [run for run, _ in found])
     legend(axes)
 
@@ -87,19 +87,19 @@ def _paint_rates(runs: Sequence[Run], found: Found, axes: Axes) -> None:
 def _draw(runs: Sequence[Run], kind: str) -> Figure | None:
     """Runs share their panels if their modes are labelled alike and they have the same clock."""
     shared = defaultdict(list)
-    for run, group in measured(runs, kind):
-        if np.isfinite(log_amplitudes(group)).any():
-            shared[mode_labels(group)[1], clock_of(group)[1]].append((run, group))
+    for run, series in measured(runs, kind):
+        if np.isfinite(log_amplitudes(series)).any():
+            shared[mode_labels(series)[1], clock_of(series)[1]].append((run, series))
     paints = _paint_amplitudes, _paint_rates
     return figure_of([partial(paint, runs, found) for found in shared.values() for paint in paints])
 
 
-@plot("growth", "modes")
+@figure("growth", "modes")
 def draw_growth(runs: Sequence[Run]) -> Figure | None:
     return _draw(runs, "modes")
 
 
-@plot("lyapunov", "lyapunov")
+@figure("lyapunov", "lyapunov")
 def draw_exponents(runs: Sequence[Run]) -> Figure | None:
     return _draw(runs, "lyapunov")
 
@@ -130,51 +130,55 @@ def linearized(run: Run, runs: Sequence[Run]) -> tuple[NDArray[Any], NDArray[Any
     found = measured([*(other for other in runs if _is_twin(run, other)), run], "modes")
     if seed is None or not found:
         return None
-    group = found[0][1]
-    energies = group.members("electric") * np.exp(2 * group.members("log_scale")) * seed["amplitude"] ** 2
+    series = found[0][1]
+    energies = series.members("electric") * np.exp(2 * series.members("log_scale")) * seed["amplitude"] ** 2
     kz = wave_numbers(run.job)
     chosen = [mode for mode in seed.get("modes") or range(energies.shape[2]) if kz is None or kz[mode]]
-    return group.time, *jackknife(energies[..., chosen].sum(axis=2))
+    return series.time, *jackknife(energies[..., chosen].sum(axis=2))
 
 
-def _paint_histories(axes: Axes, found: Sequence[tuple[Run, Group]], runs: Sequence[Run], top: float) -> None:
+def _paint_histories(
+    axes: Axes, found: Sequence[tuple[Run, Series]], runs: Sequence[Run], top: float
+) -> None:
     shown, lowest = [run for run, _ in found], []
-    for run, group in found:
+    for run, series in found:
         dashes: dict[str, Any] = {"linestyle": look(place_of(run, shown))["linestyle"], "marker": None}
-        energies = group.members("background")
+        energies = series.members("background")
         energies = energies * (energies > FAINTEST * top)
         inhomogeneous, error = jackknife(energies[..., 1:].sum(axis=2))
-        curve(axes, group.time, *jackknife(energies[..., 0]), label="$k_z = 0$", **THEORY | dashes)
-        curve(axes, group.time, inhomogeneous, error, 0, label=r"$k_z \neq 0$, nonlinear", **dashes)
+        curve(axes, series.time, *jackknife(energies[..., 0]), label="$k_z = 0$", **THEORY | dashes)
+        curve(axes, series.time, inhomogeneous, error, 0, label=r"$k_z \neq 0$, nonlinear", **dashes)
         if line := linearized(run, runs):
             own = dashes if len(shown) > 1 else {}
             curve(axes, *line, 1, label="linearized", linewidth=0.8, **own)
         smallest = line[1] if line else inhomogeneous
         lowest.append(smallest.min(initial=top, where=smallest > 0))
-    label_axes(axes, group.quantity("time"), group.quantity("background"), logarithmic=True)
+    label_axes(axes, series.quantity("time"), series.quantity("background"), logarithmic=True)
     axes.set_ylim(min(lowest) / 100, 1e3 * top)
     explain_runs(axes, shown, shown)
     legend(axes)
 
 
-@plot("kz_spectrum", "kz_spectrum")
+@figure("kz_spectrum", "kz_spectrum")
 def draw(runs: Sequence[Run]) -> Figure | None:
-    found = [(run, group) for run, group in measured(runs, "kz_spectrum") if group["background"][:, 1:].any()]
-    found = [(run, group) for run, group in found if _seed(run)] or found
+    found = [
+        (run, series) for run, series in measured(runs, "kz_spectrum") if series["background"][:, 1:].any()
+    ]
+    found = [(run, series) for run, series in found if _seed(run)] or found
     if not found:
         return None
-    kinds = list(dict.fromkeys(group.expands for _, group in found))
+    kinds = list(dict.fromkeys(series.expands for _, series in found))
     figure, all_axes = panels(2 * len(kinds))
     for expands, history, spectra in zip(kinds, all_axes[::2], all_axes[1::2], strict=True):
-        alike = [(run, group) for run, group in found if group.expands == expands]
-        shown, top = [run for run, _ in alike], max(np.nanmax(group["background"]) for _, group in alike)
+        alike = [(run, series) for run, series in found if series.expands == expands]
+        shown, top = [run for run, _ in alike], max(np.nanmax(series["background"]) for _, series in alike)
         _paint_histories(history, alike, runs, top)
         strands = []
-        for run, group in alike:
-            energy, error = jackknife(group.members("background"))
+        for run, series in alike:
+            energy, error = jackknife(series.members("background"))
             energy[energy <= FAINTEST * top] = np.nan
-            rows = some_rows(len(group.time), shown)
-            strands += [Strand(run, group.time[k], group["wave_number"], energy[k], error[k]) for k in rows]
-        paint_family(spectra, strands, group.quantity("time"), shown)
-        label_axes(spectra, group.quantity("wave_number"), group.quantity("background"), logarithmic=True)
+            rows = some_rows(len(series.time), shown)
+            strands += [Strand(run, series.time[k], series["wave_number"], energy[k], error[k]) for k in rows]
+        paint_family(spectra, strands, series.quantity("time"), shown)
+        label_axes(spectra, series.quantity("wave_number"), series.quantity("background"), logarithmic=True)
     return figure

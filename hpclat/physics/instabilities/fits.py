@@ -13,8 +13,8 @@ from hpclat.physics.instabilities.waves import turns
 from hpclat.plan.records import traced
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import fit_window, whole_run, within
-from hpclat.results.fits import Caution, Finding, Findings, Fitted, summary
-from hpclat.results.run import Group, Run
+from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
+from hpclat.results.run import Run, Series
 from hpclat.results.statistics import jackknife
 from hpclat.results.units import charge_density
 
@@ -98,24 +98,24 @@ def wave_numbers(job: Mapping[str, Any]) -> NDArray[np.float64] | None:
     return 2 * np.pi * np.minimum(numbers, side - numbers) / side if np.ptp(numbers) else None
 
 
-def mode_labels(group: Group) -> tuple[NDArray[Any], Quantity]:
+def mode_labels(series: Series) -> tuple[NDArray[Any], Quantity]:
     """What tells the modes apart. Orthogonalisation mixes them, and leaves only their order."""
-    mixed = any(each.get("kind") == "lyapunov" for each in group.job.get("operations", ()))
-    kz = None if mixed else wave_numbers(group.job)
+    mixed = any(each.get("kind") == "lyapunov" for each in series.job.get("operations", ()))
+    kz = None if mixed else wave_numbers(series.job)
     if kz is None:
-        return np.arange(group["log_scale"].shape[1]), MODE
-    return (kz / group.job["evolution"]["a_eta"], NU) if group.expands else (kz, KZ)
+        return np.arange(series["log_scale"].shape[1]), MODE
+    return (kz / series.job["evolution"]["a_eta"], NU) if series.expands else (kz, KZ)
 
 
-def clock_of(group: Group) -> tuple[NDArray[Any], Clock]:
+def clock_of(series: Series) -> tuple[NDArray[Any], Clock]:
     """Its reading at each row. Expansion dilutes the fields that drive a mode, which slows the clock."""
-    if not group.expands:
-        label = r"Lyapunov exponent $\lambda$" if group.kind == "lyapunov" else r"growth rate $\gamma$"
-        time, rate = group.quantity("time"), Quantity(label, "1/a", ("mode",))
-        if group.time[-1] < group.time[0]:  # What grows as the run goes on has a positive rate.
-            return -group.time, Clock("-t", Quantity("reversed time $-t$", time.unit), rate)
-        return group.time, Clock("t", time, rate)
-    if g2mu := charge_density(group.job):
+    if not series.expands:
+        label = r"Lyapunov exponent $\lambda$" if series.kind == "lyapunov" else r"growth rate $\gamma$"
+        time, rate = series.quantity("time"), Quantity(label, "1/a", ("mode",))
+        if series.time[-1] < series.time[0]:  # What grows as the run goes on has a positive rate.
+            return -series.time, Clock("-t", Quantity("reversed time $-t$", time.unit), rate)
+        return series.time, Clock("t", time, rate)
+    if g2mu := charge_density(series.job):
         root = r"$\sqrt{g^2 \mu \tau}$"
         clock = Clock(
             "sqrt(g^2 mu tau)", Quantity(root), Quantity(rf"slope $\Gamma$ in {root}", "", ("mode",))
@@ -125,53 +125,53 @@ def clock_of(group: Group) -> tuple[NDArray[Any], Clock]:
         clock = Clock(
             "sqrt(tau)", Quantity(root, "a^(1/2)"), Quantity(f"slope in {root}", "a^(-1/2)", ("mode",))
         )
-    return np.sqrt((g2mu or 1) * np.abs(group.time)), clock
+    return np.sqrt((g2mu or 1) * np.abs(series.time)), clock
 
 
-def log_amplitudes(group: Group) -> NDArray[np.float64]:
+def log_amplitudes(series: Series) -> NDArray[np.float64]:
     """As (members, rows, modes), with any rescaling undone: ln sqrt(electric + magnetic) for the observable
     "modes", and the sum of the logarithms for the operation "lyapunov". NaN where a mode is off or vanishes.
 
     In the expanding box the norms are taken per unit of rapidity, that is times tau. Those of a free wave
     then tend to a constant, so that dilution does not count as a negative rate.
     """
-    if group.kind == "lyapunov":
-        return group.members("log_scale")
-    norm = group.members("electric") + group.members("magnetic")
-    if group.expands:
-        norm = norm * group.time[:, None]
-    return np.log(np.where(norm > 0, norm, np.nan)) / 2 + group.members("log_scale")
+    if series.kind == "lyapunov":
+        return series.members("log_scale")
+    norm = series.members("electric") + series.members("magnetic")
+    if series.expands:
+        norm = norm * series.time[:, None]
+    return np.log(np.where(norm > 0, norm, np.nan)) / 2 + series.members("log_scale")
 
 
-def _fitted_rows(group: Group) -> NDArray[np.bool_]:
+def _fitted_rows(series: Series) -> NDArray[np.bool_]:
     """From `fit_from` to `fit_until`, and by default the later half of those with fluctuations."""
-    time, start = group.time, group.options.get("fit_from")
-    rows = np.isfinite(log_amplitudes(group).mean(axis=0)).any(axis=1)
-    rows &= within(time, start, group.options.get("fit_until"))
+    time, start = series.time, series.options.get("fit_from")
+    rows = np.isfinite(log_amplitudes(series).mean(axis=0)).any(axis=1)
+    rows &= within(time, start, series.options.get("fit_until"))
     if start is None and rows.any():
         first, last = time[rows][[0, -1]]
         rows &= within(time, *sorted([(first + last) / 2, last]))
     return rows
 
 
-def growth_rates(group: Group) -> list[Fit]:
+def growth_rates(series: Series) -> list[Fit]:
     """For each mode, the slope of its logarithm against the clock. Squared norms grow twice as fast."""
-    rows = _fitted_rows(group)
-    return fit_lines(clock_of(group)[0][rows], log_amplitudes(group)[:, rows])
+    rows = _fitted_rows(series)
+    return fit_lines(clock_of(series)[0][rows], log_amplitudes(series)[:, rows])
 
 
-@summary("modes", "lyapunov")
-def rates(run: Run, group: Group) -> Findings:
-    fits, rows, (readings, clock) = growth_rates(group), _fitted_rows(group), clock_of(group)
+@fit("modes", "lyapunov")
+def rates(run: Run, series: Series) -> Findings:
+    fits, rows, (readings, clock) = growth_rates(series), _fitted_rows(series), clock_of(series)
     rate = Fitted(clock.rate, [fit.slope for fit in fits], [fit.error for fit in fits])
     if not np.isfinite(rate.value).any():
         yield Finding("too few rows with fluctuations to fit a rate")
         yield Finding(rate=rate)
         return
     start, end = (Fitted(clock.quantity, each) for each in readings[rows][[0, -1]])
-    what = "Lyapunov exponents" if group.kind == "lyapunov" else "growth rates of the amplitude"
+    what = "Lyapunov exponents" if series.kind == "lyapunov" else "growth rates of the amplitude"
     yield Finding(f"{what}, fitted against {clock.name} from {{0}} to {{1}}:", fit_from=start, fit_until=end)
-    values, meaning = mode_labels(group)
+    values, meaning = mode_labels(series)
     name = {KZ: "k_z", NU: "nu"}.get(meaning)
     wave = f", {name} = {{1:.4f}}" if name else ""
     lines = [
@@ -180,20 +180,22 @@ def rates(run: Run, group: Group) -> Findings:
     ]
     yield Finding(lines, rate=rate, **({name: Fitted(meaning, values)} if name else {}))
 
-    yield from fit_window(run, group, group.time[rows])
-    usable = np.isfinite(log_amplitudes(group)[:, rows]).all(axis=(0, 1))
+    yield from fit_window(run, series, series.time[rows])
+    usable = np.isfinite(log_amplitudes(series)[:, rows]).all(axis=(0, 1))
     if broken := np.flatnonzero(~usable & np.isfinite(rate.value)).tolist():
-        yield Caution(f"the modes {broken} vanish or overflow in part of the window, which their fits skip")
+        yield FitWarning(
+            f"the modes {broken} vanish or overflow in part of the window, which their fits skip"
+        )
     if rows.sum() <= BLOCKS and not run.members:
-        yield Caution(f"{rows.sum()} measurements are too few to estimate an error; lower `every`")
+        yield FitWarning(f"{rows.sum()} measurements are too few to estimate an error; lower `every`")
     e_folds = np.nanmax(np.abs(rate.value)) * np.ptp(readings[rows])
-    if group.kind == "lyapunov" and e_folds < FEWEST_E_FOLDS:
-        yield Caution(f"the fit spans only {e_folds:.2g} e-folds, so the exponents have not converged")
+    if series.kind == "lyapunov" and e_folds < FEWEST_E_FOLDS:
+        yield FitWarning(f"the fit spans only {e_folds:.2g} e-folds, so the exponents have not converged")
 
 
-@summary("kz_spectrum")
-def inhomogeneous_share(run: Run, group: Group) -> Findings:
-    yield from whole_run(run, group, first=False)
+@fit("kz_spectrum")
+def inhomogeneous_share(run: Run, series: Series) -> Findings:
+    yield from whole_run(run, series, first=False)
     label = "share of the electric energy with k_z other than 0"
-    share = group.estimate(lambda energy: energy[-1, 1:].sum() / (energy[-1].sum() or 1.0), "background")
+    share = series.estimate(lambda energy: energy[-1, 1:].sum() / (energy[-1].sum() or 1.0), "background")
     yield Finding(f"{label}, at last: {{0:.3g}}", inhomogeneous_share=Fitted(Quantity(label), *share))

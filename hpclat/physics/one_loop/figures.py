@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hpclat.physics.one_loop.fits import Comparison, comparison, size
 from hpclat.quantity import Quantity
-from hpclat.results.figures.drawing import plot
+from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.style import curve, legend, look
 from hpclat.results.figures.traces import figure_of, label_axes
 from hpclat.results.run import Run
@@ -68,7 +68,7 @@ def _paint_remainders(found: Comparison, axes: Axes) -> None:
     legend(axes)
 
 
-@plot("full-runs", "seed")
+@figure("full-runs", "seed")
 def draw_full_runs(runs: Sequence[Run]) -> Figure | None:
     if (found := comparison(runs)) is None:
         return None

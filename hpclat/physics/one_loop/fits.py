@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from hpclat.errors import InputError
 from hpclat.plan.records import NOT_PHYSICS, differences
 from hpclat.quantity import Quantity
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.run import Run, Series, measured
 from hpclat.results.statistics import Estimate, jackknife
 
 FAILED = 0.5
@@ -77,7 +77,7 @@ def _seeds(run: Run) -> tuple[int, ...]:
 
 def _amplitude(run: Run, reference: Run) -> float:
     """That with which a run differs from the reference, or 0 if it differs otherwise."""
-    seeding = [group for _, group in measured([run], "seed")]
+    seeding = [series for _, series in measured([run], "seed")]
     if len(seeding) != 1 or differences(reference.job, run.job, (*NOT_PHYSICS, "operations")):
         return 0.0
     return seeding[0].options["amplitude"]
@@ -100,26 +100,26 @@ def _require_same_noise(run: Run, reference: Run) -> None:
 def comparison(runs: Sequence[Run]) -> Comparison | None:
     """From a run with "one_loop" and pairs with "seed", all with "pressure". None if they are not there."""
     runs = [run for run, _ in measured(runs, "pressure")]
-    found = (_compared(reference, group, runs) for reference, group in measured(runs, "one_loop"))
+    found = (_compared(reference, series, runs) for reference, series in measured(runs, "one_loop"))
     return next(filter(None, found), None)
 
 
-def _compared(reference: Run, one_loop: Group, runs: Sequence[Run]) -> Comparison | None:
+def _compared(reference: Run, one_loop: Series, runs: Sequence[Run]) -> Comparison | None:
     seeded = {_amplitude(run, reference): run for run in runs}
     if not (couplings := sorted(g for g in seeded if g > 0 and -g in seeded)):
         return None
     pairs = [seeded[sign * g] for g in couplings for sign in (1, -1)]
     for run in pairs:
         _require_same_noise(run, reference)
-    groups = [(reference, one_loop), *(measured([run], "pressure")[0] for run in (reference, *pairs))]
+    observables = [(reference, one_loop), *(measured([run], "pressure")[0] for run in (reference, *pairs))]
     steps = one_loop.step[np.isfinite(one_loop["energy_density"][:, 0])]
-    steps = reduce(np.intersect1d, (group.step for _, group in groups), steps)
+    steps = reduce(np.intersect1d, (series.step for _, series in observables), steps)
 
-    def components(run: Run, group: Group) -> NDArray[Any]:
-        both = np.concatenate([group.members("electric"), group.members("magnetic")], axis=-1)
-        return both[np.argsort(_seeds(run))][:, np.isin(group.step, steps)].reshape(len(both), -1, 6)
+    def components(run: Run, series: Series) -> NDArray[Any]:
+        both = np.concatenate([series.members("electric"), series.members("magnetic")], axis=-1)
+        return both[np.argsort(_seeds(run))][:, np.isin(series.step, steps)].reshape(len(both), -1, 6)
 
-    correction, classical, *others = (components(*each) for each in groups)
+    correction, classical, *others = (components(*each) for each in observables)
     full = {g: (others[2 * k] + others[2 * k + 1]) / 2 for k, g in enumerate(couplings)}
-    time, unit = one_loop.time[np.isin(one_loop.step, steps)], groups[1][1].quantity("electric").unit
+    time, unit = one_loop.time[np.isin(one_loop.step, steps)], observables[1][1].quantity("electric").unit
     return Comparison(one_loop.quantity("time"), unit, time, classical, correction, full)

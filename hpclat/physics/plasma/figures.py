@@ -21,7 +21,7 @@ from hpclat.physics.plasma.fits import (
     species,
 )
 from hpclat.plan.records import traced
-from hpclat.results.figures.drawing import plot
+from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.style import SHADES, THEORY, axis_label, curve, legend, literal
 from hpclat.results.figures.traces import (
     Painter,
@@ -33,9 +33,9 @@ from hpclat.results.figures.traces import (
     some_rows,
 )
 from hpclat.results.fits import report
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.run import Run, Series, measured
 
-Found = Sequence[tuple[Run, Group]]
+Found = Sequence[tuple[Run, Series]]
 
 DECADES = 6
 """Of f that a panel shows. The tail of a Gaussian start would take hundreds."""
@@ -50,16 +50,16 @@ class _PlainNumbers(LogFormatter):
 
 
 def _paint_power_law(runs: Sequence[Run], found: Found, name: str, axes: Axes) -> None:
-    for run, group in found:
-        rows, fit = (group.time > 0) & (group[name] > 0), report(run, group).numbers.get("exponent")
-        error = group.errors[name][rows] if name in group.errors else None
+    for run, series in found:
+        rows, fit = (series.time > 0) & (series[name] > 0), report(run, series).numbers.get("exponent")
+        error = series.errors[name][rows] if name in series.errors else None
         label = literal(run.name) + (f": exponent {fit:.3f}".replace("+-", "±") if fit else "")
-        curve(axes, group.time[rows], group[name][rows], error, place_of(run, runs), label=label)
-        if fit and (power := expected_power(group)):
-            time, values = (each[fitted_rows(group, name)] for each in (group.time, group[name]))
+        curve(axes, series.time[rows], series[name][rows], error, place_of(run, runs), label=label)
+        if fit and (power := expected_power(series)):
+            time, values = (each[fitted_rows(series, name)] for each in (series.time, series[name]))
             law = time ** float(power)
             axes.plot(time, np.exp(np.mean(np.log(values / law))) * law, **ON_TOP, label=f"$t^{{{power}}}$")
-    label_axes(axes, group.quantity("time"), group.quantity(name), logarithmic=True)
+    label_axes(axes, series.quantity("time"), series.quantity(name), logarithmic=True)
     axes.set_xscale("log")
     for axis, thresholds in ((axes.xaxis, (1, 0.4)), (axes.yaxis, (2, 0.7))):
         axis.set(major_formatter=_PlainNumbers(), minor_formatter=_PlainNumbers(minor_thresholds=thresholds))
@@ -83,36 +83,36 @@ def _initial_occupation(run: Run, momentum: NDArray[Any]) -> NDArray[Any] | None
     return OveroccupiedBackground(**table).occupation(momentum, 0 * momentum, 0 * momentum)
 
 
-def _error(group: Group, name: str) -> NDArray[Any]:
-    return group.errors.get(name, np.full(group[name].shape, np.nan))
+def _error(series: Series, name: str) -> NDArray[Any]:
+    return series.errors.get(name, np.full(series[name].shape, np.nan))
 
 
 def _paint_spectra(runs: Sequence[Run], found: Found, name: str, axes: Axes) -> None:
     strands = []
-    for run, group in found:
-        p, f, error = group["momentum"], group[name], _error(group, name)
-        strands += [Strand(run, group.time[k], p, f[k], error[k]) for k in some_rows(len(f), runs)]
+    for run, series in found:
+        p, f, error = series["momentum"], series[name], _error(series, name)
+        strands += [Strand(run, series.time[k], p, f[k], error[k]) for k in some_rows(len(f), runs)]
         line = np.geomspace(p[0], p[-1], 200)
         if (initial := _initial_occupation(run, line)) is not None:
             axes.plot(line, initial, **ON_TOP, label="initial condition")
     f = np.concatenate([strand.y for strand in strands])
     highest = np.nanmax(f)
     axes.set(xscale="log", yscale="log", ylim=(max(np.nanmin(f) / 2, highest * 10.0**-DECADES), 2 * highest))
-    label_axes(axes, group.quantity("momentum"), group.quantity(name))
+    label_axes(axes, series.quantity("momentum"), series.quantity(name))
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
-    paint_family(axes, strands, group.quantity("time"), runs)
+    paint_family(axes, strands, series.quantity("time"), runs)
 
 
 def _paint_collapse(runs: Sequence[Run], found: Found, name: str, exponents: Any, axes: Axes) -> None:
     """In d dimensions p^d f is the energy at each momentum, and on linear axes hides no mismatch."""
     strands, d = [], len(found[0][1].extended_sides)
     alpha, beta = exponents or (0, 0)
-    for run, group in found:
-        rows = fitted_rows(group, name)
-        time, both = group.time[rows], np.array([group[name][rows], _error(group, name)[rows]])
-        p, scaled = rescaled(time, group["momentum"], both, float(alpha), float(beta))
+    for run, series in found:
+        rows = fitted_rows(series, name)
+        time, both = series.time[rows], np.array([series[name][rows], _error(series, name)[rows]])
+        p, scaled = rescaled(time, series["momentum"], both, float(alpha), float(beta))
         strands += [Strand(run, time[k], p[k], *(p**d * scaled)[:, k]) for k in some_rows(len(time), runs)]
-    paint_family(axes, strands, group.quantity("time"), runs)
+    paint_family(axes, strands, series.quantity("time"), runs)
     reach = max(each.x[each.y >= each.y.max() / 200].max() for each in strands)
     axes.set(xlim=(0, 1.05 * reach), ylim=(0, None))
     f = "g^2 f" + {"f_gluon": r"_\mathrm{gluon}", "f_scalar": r"_\mathrm{scalar}"}.get(name, "")
@@ -122,40 +122,42 @@ def _paint_collapse(runs: Sequence[Run], found: Found, name: str, exponents: Any
         )
         axes.set_ylabel(rf"$\tilde p^{d}\, (t/t_1)^{{{-alpha}}} {f}$ [1/$a^{d}$]")
     else:
-        axes.set(xlabel=axis_label(group.quantity("momentum")), ylabel=f"$p^{d} {f}$ [1/$a^{d}$]")
+        axes.set(xlabel=axis_label(series.quantity("momentum")), ylabel=f"$p^{d} {f}$ [1/$a^{d}$]")
         axes.set_title("as measured")
 
 
-def _paint_cylindrical(group: Group, title: str, axes: Axes) -> None:
-    f = group["f_cylindrical"][-1]
+def _paint_cylindrical(series: Series, title: str, axes: Axes) -> None:
+    f = series["f_cylindrical"][-1]
     norm = LogNorm(np.nanmax(f) * 10.0**-DECADES, np.nanmax(f))
-    mesh = axes.pcolormesh(group["momentum_across"], group["momentum_along"], f.T, norm=norm, cmap=SHADES)
-    axes.figure.colorbar(mesh, ax=axes, label=axis_label(group.quantity("f_cylindrical")), pad=0.02)
-    label_axes(axes, group.quantity("momentum_across"), group.quantity("momentum_along"))
-    axes.set_title(f"{title}$t$ = {group.time[-1]:g}")
+    mesh = axes.pcolormesh(series["momentum_across"], series["momentum_along"], f.T, norm=norm, cmap=SHADES)
+    axes.figure.colorbar(mesh, ax=axes, label=axis_label(series.quantity("f_cylindrical")), pad=0.02)
+    label_axes(axes, series.quantity("momentum_across"), series.quantity("momentum_along"))
+    axes.set_title(f"{title}$t$ = {series.time[-1]:g}")
 
 
-@plot("hard_scale", "hard_scale")
+@figure("hard_scale", "hard_scale")
 def draw_hard_scale(runs: Sequence[Run]) -> Figure | None:
     return figure_of(_power_law_panel(runs, "hard_scale"))
 
 
-@plot("occupation", "occupation")
+@figure("occupation", "occupation")
 def draw_occupation(runs: Sequence[Run]) -> Figure | None:
     spectra, collapses = defaultdict(list), defaultdict(list)
     maps: list[Painter] = []
-    for run, group in measured(runs, "occupation"):
-        for name in (each for each in species(group) if (group[each][-1] > 0).any()):
-            spectra[name].append((run, group))
-            if fitted_rows(group, name).sum() > 1:
-                for exponents in dict.fromkeys([None, expected_exponents(group)]):
-                    collapses[name, exponents, len(group.extended_sides)].append((run, group))
+    for run, series in measured(runs, "occupation"):
+        for name in (each for each in species(series) if (series[each][-1] > 0).any()):
+            spectra[name].append((run, series))
+            if fitted_rows(series, name).sum() > 1:
+                for exponents in dict.fromkeys([None, expected_exponents(series)]):
+                    collapses[name, exponents, len(series.extended_sides)].append((run, series))
         if (
-            (f := group.datasets.get("f_cylindrical")) is not None
+            (f := series.datasets.get("f_cylindrical")) is not None
             and min(f.shape[1:]) > 1
             and (f[-1] > 0).any()
         ):
-            maps.append(partial(_paint_cylindrical, group, f"{literal(run.name)}, " if len(runs) > 1 else ""))
+            maps.append(
+                partial(_paint_cylindrical, series, f"{literal(run.name)}, " if len(runs) > 1 else "")
+            )
     chosen: list[Painter] = [partial(_paint_spectra, runs, found, name) for name, found in spectra.items()]
     mass = _power_law_panel(runs, "occupation")
     pairs: list[Painter] = [

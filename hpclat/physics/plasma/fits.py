@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import fit_window, theory_dimensions, within
-from hpclat.results.fits import Caution, Finding, Findings, Fitted, summary
-from hpclat.results.run import Group, Run
+from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
+from hpclat.results.run import Run, Series
 from hpclat.results.statistics import Estimate, jackknife
 
 CASCADE = {3: (Fraction(-4, 7), Fraction(-1, 7)), 2: (Fraction(-3, 5), Fraction(-1, 5))}
@@ -76,55 +76,57 @@ SCALES = {"hard_scale": "hard_scale", "occupation": "mass"}
 """The dataset of each kind that follows a power law."""
 
 
-def fitted_rows(group: Group, name: str) -> NDArray[np.bool_]:
+def fitted_rows(series: Series, name: str) -> NDArray[np.bool_]:
     """The rows from the observable's `fit_from` to its `fit_until`, if they can have a logarithm."""
-    first = group.options.get("fit_from") or group.time[-1] / 10
-    values = group[name].reshape(len(group.time), -1)
-    usable = (group.time > 0) & ((values > 0) & np.isfinite(values)).all(axis=1)
-    return usable & within(group.time, first, group.options.get("fit_until"))
+    first = series.options.get("fit_from") or series.time[-1] / 10
+    values = series[name].reshape(len(series.time), -1)
+    usable = (series.time > 0) & ((values > 0) & np.isfinite(values)).all(axis=1)
+    return usable & within(series.time, first, series.options.get("fit_until"))
 
 
-def expected_exponents(group: Group) -> tuple[Fraction, Fraction] | None:
+def expected_exponents(series: Series) -> tuple[Fraction, Fraction] | None:
     """The alpha and beta of a cascade on this lattice, if there is a prediction."""
-    return CASCADE.get(theory_dimensions(group) or 0)
+    return CASCADE.get(theory_dimensions(series) or 0)
 
 
-def expected_power(group: Group) -> Fraction | None:
+def expected_power(series: Series) -> Fraction | None:
     """The hard scale goes as t^-beta, and the mass as t^beta."""
-    exponents = expected_exponents(group)
-    return None if exponents is None else exponents[1] * (-1 if group.kind == "hard_scale" else 1)
+    exponents = expected_exponents(series)
+    return None if exponents is None else exponents[1] * (-1 if series.kind == "hard_scale" else 1)
 
 
-def species(group: Group) -> list[str]:
+def species(series: Series) -> list[str]:
     """The datasets with an occupation: in 2+1 dimensions, the gluon's and the scalar's."""
-    return ["f_gluon", "f_scalar"] if "f_scalar" in group.datasets else ["f"]
+    return ["f_gluon", "f_scalar"] if "f_scalar" in series.datasets else ["f"]
 
 
-@summary(*SCALES)
-def scale_exponent(run: Run, group: Group) -> Findings:
-    name = SCALES[group.kind]
-    rows = fitted_rows(group, name)
-    time = group.time[rows]
+@fit(*SCALES)
+def scale_exponent(run: Run, series: Series) -> Findings:
+    name = SCALES[series.kind]
+    rows = fitted_rows(series, name)
+    time = series.time[rows]
     if len(time) < 3:
         yield Finding(f"too few rows in the fit window for the exponent of {name}")
         return
-    expected, text = expected_power(group), f"exponent of {name} for t = {{0}} to {{1}}: {{2:.4f}}"
-    where = " in 2+1 dimensions" if theory_dimensions(group) == 2 else ""
+    expected, text = expected_power(series), f"exponent of {name} for t = {{0}} to {{1}}: {{2:.4f}}"
+    where = " in 2+1 dimensions" if theory_dimensions(series) == 2 else ""
     yield Finding(
         text + (f" (a cascade{where} has {expected} = {float(expected):.4f})" if expected else ""),
-        fit_from=Fitted(group.quantity("time"), time[0]),
-        fit_until=Fitted(group.quantity("time"), time[-1]),
-        exponent=Fitted(Quantity(f"exponent of {name}"), *power_law(time, group.members(name)[:, rows])),
+        fit_from=Fitted(series.quantity("time"), time[0]),
+        fit_until=Fitted(series.quantity("time"), time[-1]),
+        exponent=Fitted(Quantity(f"exponent of {name}"), *power_law(time, series.members(name)[:, rows])),
     )
-    yield from fit_window(run, group, time)
+    yield from fit_window(run, series, time)
     if time.max() < SHORTEST_SPAN * time.min():
-        yield Caution(f"the times span a factor of {time.max() / time.min():.3g}, too little for a power law")
+        yield FitWarning(
+            f"the times span a factor of {time.max() / time.min():.3g}, too little for a power law"
+        )
 
 
-def _collapse(run: Run, group: Group, name: str) -> Findings:
-    rows, ending = fitted_rows(group, name), name.removeprefix("f")
-    f, members = group[name][rows], group.members(name)[:, rows]
-    collapse = Collapse(group.time[rows], group["momentum"], group["count"], f)
+def _collapse(run: Run, series: Series, name: str) -> Findings:
+    rows, ending = fitted_rows(series, name), name.removeprefix("f")
+    f, members = series[name][rows], series.members(name)[:, rows]
+    collapse = Collapse(series.time[rows], series["momentum"], series["count"], f)
     if not collapse.is_possible:
         yield Finding(f"too few bins, or too short a time, for a collapse of {name}")
         return
@@ -134,23 +136,25 @@ def _collapse(run: Run, group: Group, name: str) -> Findings:
         for key, value, error in zip(("alpha", "beta"), best, errors, strict=True)
     }
     yield Finding(f"best collapse of {name}: alpha = {{0:.4f}}, beta = {{1:.4f}}", **exponents)
-    trials, expected = {"unscaled": (0, 0), "fitted": best}, expected_exponents(group)
+    trials, expected = {"unscaled": (0, 0), "fitted": best}, expected_exponents(series)
     spreads = {
         f"spread_{key}{ending}": Fitted(Quantity(f"spread of ln {name}, {key}"), collapse.spread(each, f))
         for key, each in (trials | ({"expected": expected} if expected else {})).items()
     }
     theory = f"{{2:.3f}} for ({expected[0]}, {expected[1]}), " if expected else ""
     yield Finding(f"spread of ln {name}: {{0:.3f}} unscaled, {theory}{{1:.3f}} fitted", **spreads)
-    yield from fit_window(run, group, group.time[rows])
+    yield from fit_window(run, series, series.time[rows])
     if collapse.extrapolates(best[1]):
-        yield Caution(f"the collapse of {name} reaches beyond the lattice's momenta; choose a finer lattice")
+        yield FitWarning(
+            f"the collapse of {name} reaches beyond the lattice's momenta; choose a finer lattice"
+        )
 
 
-@summary("occupation")
-def self_similarity(run: Run, group: Group) -> Findings:
-    if failed := int(np.count_nonzero(group["converged"] < 1)):
-        yield Caution(f"the gauge fixing did not converge in {failed} rows; raise max_iterations")
-    if len(group.extended_sides) == 2 and species(group) == ["f"]:
-        yield Caution("f is the mean of the gluon and the scalar. Run again to have them apart")
-    for name in species(group):
-        yield from _collapse(run, group, name)
+@fit("occupation")
+def self_similarity(run: Run, series: Series) -> Findings:
+    if failed := int(np.count_nonzero(series["converged"] < 1)):
+        yield FitWarning(f"the gauge fixing did not converge in {failed} rows; raise max_iterations")
+    if len(series.extended_sides) == 2 and species(series) == ["f"]:
+        yield FitWarning("f is the mean of the gluon and the scalar. Run again to have them apart")
+    for name in species(series):
+        yield from _collapse(run, series, name)

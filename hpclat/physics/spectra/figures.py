@@ -28,7 +28,7 @@ from hpclat.physics.spectra.fits.statistical import (
 )
 from hpclat.plan.records import traced
 from hpclat.quantity import Quantity
-from hpclat.results.figures.drawing import plot
+from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.style import (
     MARKERS,
     SHADES,
@@ -43,10 +43,10 @@ from hpclat.results.figures.style import (
 )
 from hpclat.results.figures.traces import explain_runs, label_axes, place_of, qualify_errors, spread
 from hpclat.results.fits import report
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.run import Run, Series, measured
 from hpclat.results.statistics import jackknife
 
-Found = list[tuple[Run, Group, SpectralFunction]]
+Found = list[tuple[Run, Series, SpectralFunction]]
 
 OFFSET = 2.0
 """Between the curves in time, each of which starts at 1."""
@@ -55,7 +55,7 @@ MOST_TICKS = 12
 
 def _by_polarisation(runs: Sequence[Run]) -> dict[str, Found]:
     found = [
-        (run, group, each) for run, group in measured(runs, "response") for each in available(run, group)
+        (run, series, each) for run, series in measured(runs, "response") for each in available(run, series)
     ]
     sorted_out = {name: [each for each in found if each[2].polarisation == name] for name in POLARISATIONS}
     return {name: each for name, each in sorted_out.items() if each}
@@ -100,16 +100,16 @@ def _paint_function(
     return complete
 
 
-@plot("response", "response")
+@figure("response", "response")
 def draw_response(runs: Sequence[Run]) -> Figure | None:
     if not (rows := _by_polarisation(runs)):
         return None
     shells = ShellStyles([function for found in rows.values() for _, _, function in found])
     figure, axes = panels(2 * len(rows))
     for (name, found), in_time, in_frequency in zip(rows.items(), axes[::2], axes[1::2], strict=True):
-        pair, group, letter = (in_time, in_frequency), found[0][1], name[0].upper()
+        pair, series, letter = (in_time, in_frequency), found[0][1], name[0].upper()
         complete = [_paint_function(each, shells, place_of(run, runs), pair) for run, _, each in found]
-        in_time.set(xlabel=axis_label(group.quantity("delay")), title=name)
+        in_time.set(xlabel=axis_label(series.quantity("delay")), title=name)
         in_time.set_ylabel(rf"$\dot\rho_{letter}(\Delta t, p)$, with its 0 at the tick of $p$")
         in_time.set_yticks(OFFSET * shells.ticks, shells.names)
         in_time.grid(axis="y", color="0.9", linewidth=0.5)
@@ -117,13 +117,13 @@ def draw_response(runs: Sequence[Run]) -> Figure | None:
         in_frequency.set(
             xlim=(0, None), title="" if all(complete) else "left out where measured too late or seldom"
         )
-        shells.explain(in_frequency, axis_label(group.quantity("momentum")))
+        shells.explain(in_frequency, axis_label(series.quantity("momentum")))
         explain_runs(in_frequency, [run for run, _, _ in found], runs)
         legend(in_frequency)
     return figure
 
 
-@plot("dispersion", "response")
+@figure("dispersion", "response")
 def draw_dispersion(runs: Sequence[Run]) -> Figure | None:
     if not (rows := _by_polarisation(runs)):
         return None
@@ -131,8 +131,8 @@ def draw_dispersion(runs: Sequence[Run]) -> Figure | None:
     figure, (dispersion, gap, damping) = panels(3, columns=3)
     line = np.linspace(0, 1.05 * max(function.momentum.max() for _, _, function in found) or 1.0, 200)
     dispersion.plot(line, line, color="0.45", linewidth=0.8, linestyle=":", label=r"$\omega = p$")
-    for run, group, function in found:
-        name, p, numbers = function.polarisation, function.momentum, report(run, group).numbers
+    for run, series, function in found:
+        name, p, numbers = function.polarisation, function.momentum, report(run, series).numbers
         omega, gamma = numbers[f"frequency_{name}"], numbers[f"damping_{name}"]
         # The colour shows the polarisation. Markers and dashes show the run, if there are several.
         index = place_of(run, runs) if len(runs) > 1 else list(rows).index(name)
@@ -145,7 +145,7 @@ def draw_dispersion(runs: Sequence[Run]) -> Figure | None:
             dispersion.plot([], [], **colour, linestyle="-", linewidth=3, label=name)
         else:
             dispersion.containers[-1].set_label(name)
-        if (theory := hard_loop_frequencies(group, function, line)) is not None:
+        if (theory := hard_loop_frequencies(series, function, line)) is not None:
             thin = THEORY | look(index) | colour
             dispersion.plot(line, theory, **thin)
             gap.plot(line, theory**2 - line**2, **thin)
@@ -157,7 +157,7 @@ def draw_dispersion(runs: Sequence[Run]) -> Figure | None:
         (damping, DAMPING),
     ):
         axes.axhline(0, color="0.8", linewidth=0.5, zorder=0)
-        label_axes(axes, group.quantity("momentum"), y)
+        label_axes(axes, series.quantity("momentum"), y)
         legend(axes)
     if any(len(function.samples) > 1 for _, _, function in found):
         qualify_errors(damping, [run for run, _, _ in found])
@@ -199,12 +199,12 @@ def _paint_ratio(axes: Axes, pair: Pair, shells: ShellStyles, index: int) -> Non
         curve(axes, frequencies, ratio, error, index, color=colour, marker=None)
 
 
-@plot("statistical", "statistical")
+@figure("statistical", "statistical")
 def draw(runs: Sequence[Run]) -> Figure | None:
     found = [
-        (run, group, F)
-        for run, group in measured(runs, "statistical")
-        for F in statistical_functions(run, group)
+        (run, series, F)
+        for run, series in measured(runs, "statistical")
+        for F in statistical_functions(run, series)
     ]
     if not found:
         return None
@@ -212,12 +212,12 @@ def draw(runs: Sequence[Run]) -> Figure | None:
     names = [name for name in POLARISATIONS if any(F.polarisation == name for _, _, F in found)]
     shells, columns = ShellStyles([F for _, _, F in found]), 2 + any(pairs)
     figure, all_axes = panels(columns * len(names), columns)
-    for (run, group, F), pair in zip(found, pairs, strict=True):
+    for (run, series, F), pair in zip(found, pairs, strict=True):
         in_time, by_momentum, *by_frequency = all_axes[columns * names.index(F.polarisation) :][:columns]
-        index, momentum = place_of(run, runs), group.quantity("momentum")
+        index, momentum = place_of(run, runs), series.quantity("momentum")
         whose = f", {literal(run.name)}" * (len(runs) > 1)
         _paint_in_time(in_time, F, pair, shells, index)
-        in_time.set(xlabel=axis_label(group.quantity("delay")), title=F.polarisation)
+        in_time.set(xlabel=axis_label(series.quantity("delay")), title=F.polarisation)
         in_time.set_ylabel("$F$, scaled, with its 0 at the tick of $p$")
         in_time.set_yticks(OFFSET * shells.ticks, shells.names)
         points(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hpclat.physics.topology.fits import NUMBERS, Spread, spread_of
 from hpclat.quantity import Quantity
-from hpclat.results.figures.drawing import plot
+from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.style import axis_label, curve, legend, literal
 from hpclat.results.figures.traces import (
     Painter,
@@ -22,7 +22,7 @@ from hpclat.results.figures.traces import (
     painters,
     part_trace,
 )
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.run import Run, Series, measured
 from hpclat.results.statistics import jackknife
 from hpclat.results.units import for_display
 
@@ -31,28 +31,28 @@ PARTS = dict(zip(NUMBERS, ("calibrated", "flowed", "without flow"), strict=True)
 MOST_LEVELS = 25
 
 
-def _history(run: Run, group: Group, named: bool, axes: Axes) -> None:
+def _history(run: Run, series: Series, named: bool, axes: Axes) -> None:
     """Of one run, since the mean of an ensemble vanishes."""
-    names = [name for name in NUMBERS if name in group.datasets]
+    names = [name for name in NUMBERS if name in series.datasets]
     for index, name in enumerate(dict.fromkeys([names[0], names[-1]])):
         style = {"linestyle": "-", "linewidth": 0.5, "zorder": 3 - index}
-        curve(axes, group.time, group.members(name)[0], None, index, label=PARTS[name], **style)
+        curve(axes, series.time, series.members(name)[0], None, index, label=PARTS[name], **style)
     low, high = axes.get_ylim()
     if high - low < MOST_LEVELS:
         for level in np.arange(np.ceil(low), high):
             axes.axhline(level, color="0.8", linewidth=0.4, linestyle="-", zorder=1)
-    label_axes(axes, group.quantity("time"), Quantity(CHANGE))
+    label_axes(axes, series.quantity("time"), Quantity(CHANGE))
     titles = [literal(run.name)] * named + [f"first of {run.members} runs"] * bool(run.members)
     axes.set_title(", ".join(titles))
     legend(axes)
 
 
-def _dwelling(groups: Sequence[tuple[str | None, Group]], axes: Axes) -> None:
+def _dwelling(observables: Sequence[tuple[str | None, Series]], axes: Axes) -> None:
     """The distance from the vacuum to which the links flow, up to the constant that the start brings."""
     edges = np.linspace(-1.05, 1.05, 22)
-    for index, (label, group) in enumerate(groups):
-        calibrated = group.step % group.options["calibrate_every"] == 0
-        offsets = (group.members("calibrated") - group.members("winding"))[:, calibrated]
+    for index, (label, series) in enumerate(observables):
+        calibrated = series.step % series.options["calibrate_every"] == 0
+        offsets = (series.members("calibrated") - series.members("winding"))[:, calibrated]
         if offsets.size:
             offsets = offsets - offsets.mean(axis=1, keepdims=True)
             shares = np.array([np.histogram(each, edges)[0] / each.size for each in offsets]) / np.diff(edges)
@@ -61,44 +61,46 @@ def _dwelling(groups: Sequence[tuple[str | None, Group]], axes: Axes) -> None:
     legend(axes)
 
 
-def _diffusion(spreads: Sequence[tuple[str | None, Group, Spread, float]], axes: Axes) -> None:
-    for index, (label, group, spread, scale) in enumerate(spreads):
+def _diffusion(spreads: Sequence[tuple[str | None, Series, Spread, float]], axes: Axes) -> None:
+    for index, (label, series, spread, scale) in enumerate(spreads):
         intervals, (mean, error) = scale * spread.intervals, jackknife(spread.squares)
         curve(axes, intervals, mean, error, index, label=label or PARTS[spread.name])
         line = np.polynomial.Polynomial.fit(intervals[spread.fitted], mean[spread.fitted], 1)
         axes.plot(*line.linspace(2), label="fit", color="black", linewidth=0.8, linestyle="--")
-        x = Quantity("interval of time", group.quantity("time").unit)
+        x = Quantity("interval of time", series.quantity("time").unit)
         label_axes(axes, x, Quantity(r"$\langle(\Delta N_\mathrm{CS})^2\rangle$"))
     axes.set(xlim=(0, None), ylim=(0, None))
     legend(axes)
 
 
-def _map(run: Run, group: Group, title: str, axes: Axes) -> None:
+def _map(run: Run, series: Series, title: str, axes: Axes) -> None:
     """Of one run, since the mean of an ensemble vanishes."""
-    q = group.members("map")[0, -1]
-    drawn = image(axes, group, q, cmap="RdBu_r", norm=CenteredNorm(0, abs(q).max() or 1.0))
-    axes.figure.colorbar(drawn, ax=axes, label=axis_label(group.quantity("map")), pad=0.02)
+    q = series.members("map")[0, -1]
+    drawn = image(axes, series, q, cmap="RdBu_r", norm=CenteredNorm(0, abs(q).max() or 1.0))
+    axes.figure.colorbar(drawn, ax=axes, label=axis_label(series.quantity("map")), pad=0.02)
     axes.set_title(title + f", first of {run.members} runs" * bool(run.members))
 
 
 def _squares(runs: Sequence[Run]) -> Iterator[Trace]:
-    for run, group in measured(runs, "topology"):
-        values = jackknife(group.members("density_square"))
-        yield part_trace(runs, run, group, group.quantity("density_square"), None, *values)
+    for run, series in measured(runs, "topology"):
+        values = jackknife(series.members("density_square"))
+        yield part_trace(runs, run, series, series.quantity("density_square"), None, *values)
 
 
-@plot("topology", "topology")
+@figure("topology", "topology")
 def draw(runs: Sequence[Run]) -> Figure | None:
     shown, chosen = for_display(runs), list[Painter]()
-    groups, spreads = [], []
-    for (run, group), (_, raw) in zip(measured(shown, "topology"), measured(runs, "topology"), strict=True):
+    observables, spreads = [], []
+    for (run, series), (_, raw) in zip(measured(shown, "topology"), measured(runs, "topology"), strict=True):
         label = literal(run.name) if len(runs) > 1 else None
-        if len(group.time) > 1:
-            chosen.append(partial(_history, run, group, len(runs) > 1))
-        if "winding" in group.datasets:
-            groups.append((label, group))
+        if len(series.time) > 1:
+            chosen.append(partial(_history, run, series, len(runs) > 1))
+        if "winding" in series.datasets:
+            observables.append((label, series))
         if spread := spread_of(raw):
-            spreads.append((label, group, spread, np.ptp(group.time) / np.ptp(raw.time)))
-    chosen += [partial(_dwelling, groups)] * bool(groups) + [partial(_diffusion, spreads)] * bool(spreads)
+            spreads.append((label, series, spread, np.ptp(series.time) / np.ptp(raw.time)))
+    chosen += [partial(_dwelling, observables)] * bool(observables) + [partial(_diffusion, spreads)] * bool(
+        spreads
+    )
     chosen += [partial(_map, *each) for each in mapped(shown, "topology", "map")]
     return figure_of(chosen + painters(_squares(shown)))

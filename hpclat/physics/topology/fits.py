@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from hpclat.plan.records import traced
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import whole_run, within
-from hpclat.results.fits import Caution, Finding, Findings, Fitted, summary
-from hpclat.results.run import Group, Run
+from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
+from hpclat.results.run import Run, Series
 from hpclat.results.statistics import jackknife
 
 MOST_INTERVALS = 48
@@ -55,62 +55,64 @@ class Spread(NamedTuple):
     fitted: NDArray[np.bool_]
 
 
-def _unbroken(group: Group) -> slice:
+def _unbroken(series: Series) -> slice:
     """The rows since the integral last began. It begins anew on a resume after steps that it has not seen."""
-    if "integrated_steps" not in group.datasets:
+    if "integrated_steps" not in series.datasets:
         return np.s_[0:]
-    starts = group.step - group.members("integrated_steps")
+    starts = series.step - series.members("integrated_steps")
     earlier = np.abs(starts - starts[:, -1:]) > 0
     return np.s_[np.flatnonzero(earlier.any(axis=0)).max(initial=-1) + 1 :]
 
 
-def spread_of(group: Group) -> Spread | None:
+def spread_of(series: Series) -> Spread | None:
     """None unless the box is static and 3D, and the run is twice the longest interval of the fit."""
-    name = next((each for each in NUMBERS if each in group.datasets), None)
-    first, last = group.options.get("fit_from"), group.options.get("fit_until")
-    first = first or (last / 3 if last else 2 * max(group.job["lattice"]["shape"]))
+    name = next((each for each in NUMBERS if each in series.datasets), None)
+    first, last = series.options.get("fit_from"), series.options.get("fit_until")
+    first = first or (last / 3 if last else 2 * max(series.job["lattice"]["shape"]))
     last = last or 3 * first
-    time = group.time[rows := _unbroken(group)]
-    if name is None or group.expands or len(group.extended_sides) < 3 or np.ptp(time) < 2 * last:
+    time = series.time[rows := _unbroken(series)]
+    if name is None or series.expands or len(series.extended_sides) < 3 or np.ptp(time) < 2 * last:
         return None
     intervals = intervals_up_to(time, last)
-    squares = mean_square_change(time, group.members(name)[:, rows], intervals)
+    squares = mean_square_change(time, series.members(name)[:, rows], intervals)
     fitted = within(intervals, first, last) & np.isfinite(squares).all(axis=0)
     return Spread(name, intervals, squares, fitted) if fitted.sum() > 1 else None
 
 
-@summary("topology")
-def calibration(run: Run, group: Group) -> Findings:
-    if "residual" not in group.datasets:
+@fit("topology")
+def calibration(run: Run, series: Series) -> Findings:
+    if "residual" not in series.datasets:
         return
-    residuals = np.abs(group.members("residual"))
+    residuals = np.abs(series.members("residual"))
     if np.isnan(residuals).any():
-        yield Caution("in some calibrations the flow reached no vacuum")
+        yield FitWarning("in some calibrations the flow reached no vacuum")
     largest = float(np.nan_to_num(residuals).max())
     label = "largest distance of a change between vacua from a whole number"
     yield Finding(f"{label}: {{0:.2g}}", largest_residual=Fitted(Quantity(label), largest))
     if largest > DOUBTFUL_RESIDUAL:
-        yield Caution(f"two vacua miss a whole number by {largest:.2f}, so hops may be miscounted")
+        yield FitWarning(f"two vacua miss a whole number by {largest:.2f}, so hops may be miscounted")
 
 
-@summary("topology")
-def diffusion_rate(run: Run, group: Group) -> Findings:
-    yield from whole_run(run, group)
-    if (rows := _unbroken(group)).start:
-        when = group.time[rows.start - 1]
-        yield Caution(f"the Chern-Simons number begins anew after time {when:.6g}. Fits leave out all before")
-    if group.expands:
+@fit("topology")
+def diffusion_rate(run: Run, series: Series) -> Findings:
+    yield from whole_run(run, series)
+    if (rows := _unbroken(series)).start:
+        when = series.time[rows.start - 1]
+        yield FitWarning(
+            f"the Chern-Simons number begins anew after time {when:.6g}. Fits leave out all before"
+        )
+    if series.expands:
         return
-    if len(group.extended_sides) < 3:
+    if len(series.extended_sides) < 3:
         yield Finding("no diffusion rate: below three dimensions there are no vacua to hop between")
         return
-    if (spread := spread_of(group)) is None:
+    if (spread := spread_of(series)) is None:
         yield Finding(
             "no diffusion rate: it needs a run twice as long as fit_until, and two intervals to fit"
         )
         return
     intervals, squares = spread.intervals[spread.fitted], spread.squares[:, spread.fitted]
-    volume = math.prod(group.job["lattice"]["shape"])
+    volume = math.prod(series.job["lattice"]["shape"])
     rate, error = jackknife(slope(intervals, squares) / volume)
     yield Finding(
         f"diffusion rate ({spread.name}, intervals {intervals[0]:.4g} to {intervals[-1]:.4g}): {{0:.3g}}",
@@ -122,15 +124,15 @@ def diffusion_rate(run: Run, group: Group) -> Findings:
         scaled = Fitted(Quantity(r"$\Gamma/(\alpha T)^4$"), rate / scale, error / scale)
         yield Finding("diffusion rate over (alpha T)^4: {0:.3g}", scaled_diffusion_rate=scaled)
     else:
-        yield Caution("the diffusion rate is a mean over the run. Out of equilibrium it may change")
+        yield FitWarning("the diffusion rate is a mean over the run. Out of equilibrium it may change")
     if spread.name == "chern_simons":
-        yield Caution("without flow the rate includes a drift that is not topological. Set flow_time")
-    elif (hops := rate * volume * np.ptp(group.time[rows]) * len(squares)) < FEWEST_HOPS:
-        yield Caution(f"the diffusion rate rests on only about {max(hops, 0):.0f} hops")
+        yield FitWarning("without flow the rate includes a drift that is not topological. Set flow_time")
+    elif (hops := rate * volume * np.ptp(series.time[rows]) * len(squares)) < FEWEST_HOPS:
+        yield FitWarning(f"the diffusion rate rests on only about {max(hops, 0):.0f} hops")
     if len(squares) == 1:
-        yield Caution("the diffusion rate of one run has no error. Average several seeds")
+        yield FitWarning("the diffusion rate of one run has no error. Average several seeds")
     elif (half := len(intervals) // 2) > 1:
         early, late = (slope(intervals[part], squares[:, part]) for part in (np.s_[:half], np.s_[half:]))
         bend, bend_error = jackknife(late - early)
         if abs(bend) > max(3 * bend_error, 0.1 * abs(rate) * volume):
-            yield Caution("the mean square change is not yet linear in these intervals. Raise fit_from")
+            yield FitWarning("the mean square change is not yet linear in these intervals. Raise fit_from")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from hpclat.physics.transport.fits import across_beam, anisotropy
 from hpclat.quantity import Quantity
-from hpclat.results.figures.drawing import plot
+from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.traces import Trace, figure_of, painters, part_trace
 from hpclat.results.run import Run, measured
 from hpclat.results.statistics import jackknife
@@ -17,27 +17,27 @@ RATIO = Quantity("broadening along $z$ over across it")
 
 
 def _traces(runs: Sequence[Run], kind: str) -> Iterator[Trace]:
-    for run, group in measured(runs, kind):
+    for run, series in measured(runs, kind):
         traces = []
-        for name in (each for each in ("broadening", "kappa") if each in group.datasets):
+        for name in (each for each in ("broadening", "kappa") if each in series.datasets):
             for i, axis in enumerate("xyz"):
-                part = f"$i = {axis}$" + ", its path" * (axis == group.options.get("direction"))
-                values = jackknife(group.members(name)[..., i])
-                trace = part_trace(runs, run, group, group.quantity(name), part, *values)
+                part = f"$i = {axis}$" + ", its path" * (axis == series.options.get("direction"))
+                values = jackknife(series.members(name)[..., i])
+                trace = part_trace(runs, run, series, series.quantity(name), part, *values)
                 traces.append(replace(trace, from_zero=name == "broadening", linear=True))
-        if across_beam(group):
-            trace = part_trace(runs, run, group, RATIO, None, *anisotropy(group))
+        if across_beam(series):
+            trace = part_trace(runs, run, series, RATIO, None, *anisotropy(series))
             traces.append(
-                replace(trace, level=("isotropic", 1.0), logarithmic=group.expands and kind == "heavy_quark")
+                replace(trace, level=("isotropic", 1.0), logarithmic=series.expands and kind == "heavy_quark")
             )
-        yield from (replace(trace, panel=group.name) for trace in traces)
+        yield from (replace(trace, panel=series.name) for trace in traces)
 
 
-@plot("heavy_quark", "heavy_quark")
+@figure("heavy_quark", "heavy_quark")
 def draw_heavy_quark(runs: Sequence[Run]) -> Figure | None:
     return figure_of(painters(_traces(for_display(runs), "heavy_quark")), columns=3)
 
 
-@plot("light_parton", "light_parton")
+@figure("light_parton", "light_parton")
 def draw_light_parton(runs: Sequence[Run]) -> Figure | None:
     return figure_of(painters(_traces(for_display(runs), "light_parton")))

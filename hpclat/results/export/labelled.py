@@ -18,7 +18,7 @@ from hpclat.plan.manifest import is_scan
 from hpclat.plan.members import column, label
 from hpclat.results.fits import fits_of, report, warnings_of
 from hpclat.results.reading import ERROR, expanded, read_run
-from hpclat.results.run import Group, Run
+from hpclat.results.run import Run, Series
 from hpclat.results.scan import ScanResults, read_scan
 
 SAME_COORDINATE = 1e-10
@@ -172,14 +172,14 @@ def _tree(run: Run) -> "xarray.DataTree":
 
     attributes = {"job": json.dumps(run.job), "hpclat_version": run.version, "status": run.status}
     tree = DataTree(Dataset(attrs=attributes | ({"members": run.members} if run.members else {})))
-    for name, group in run.groups.items():
-        tree[name] = DataTree(Dataset(*_contents(group)))
-        if (found := report(run, group)).numbers:
-            fits = Dataset(*_contents(fits_of(run, group))).isel(time=0, drop=True)
+    for name, series in run.observables.items():
+        tree[name] = DataTree(Dataset(*_contents(series)))
+        if (found := report(run, series)).numbers:
+            fits = Dataset(*_contents(fits_of(run, series))).isel(time=0, drop=True)
             fits.attrs["warnings"] = "\n".join(found.warnings)
             tree[f"{name}/{_unused('fits', tree[name])}"] = DataTree(fits)
     if run.seeds:
-        members = {name: DataTree(Dataset(*_contents(each, True))) for name, each in run.groups.items()}
+        members = {name: DataTree(Dataset(*_contents(each, True))) for name, each in run.observables.items()}
         labels = {"member": range(len(run.seeds)), "seeds": ("member", list(run.seeds))}
         tree[_unused(ENSEMBLE, tree)] = DataTree(Dataset(coords=labels), members)
     return tree
@@ -190,33 +190,33 @@ def _unused(name: str, node: Any) -> str:
     return _unused(f"{name}_", node) if name in node else name
 
 
-def _contents(group: Group, members: bool = False) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+def _contents(series: Series, members: bool = False) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
     """The variables, the coordinates and the attributes of a dataset: the mean's, or its `members`'."""
-    originals = {*group.datasets, *group.axes}
+    originals = {*series.datasets, *series.axes}
 
     def flat(name: str) -> str:
         plain = name.replace("/", "_")
         return name.replace("/", ".") if plain in originals else plain
 
     def variable(name: str, dimensions: tuple[str, ...], values: Any, prefix: str = "") -> tuple[Any, ...]:
-        quantity = group.quantity(name)
+        quantity = series.quantity(name)
         attributes = {"long_name": prefix + quantity.label} | (
             {"units": quantity.unit} if quantity.unit else {}
         )
         return tuple(map(flat, dimensions)), values, attributes
 
     variables = {}
-    coordinates = {name: variable(name, ("time",), group[name]) for name in ("time", "step")}
-    for name, values in group.datasets.items():
-        dimensions = group.dimensions(name)
-        rows, shown = (("member", "time"), group.members(name)) if members else (("time",), values)
+    coordinates = {name: variable(name, ("time",), series[name]) for name in ("time", "step")}
+    for name, values in series.datasets.items():
+        dimensions = series.dimensions(name)
+        rows, shown = (("member", "time"), series.members(name)) if members else (("time",), values)
         variables[flat(name)] = variable(name, (*rows, *dimensions), shown)
-        if name in group.errors and not members:
+        if name in series.errors and not members:
             variables[flat(name + ERROR)] = variable(
-                name, ("time", *dimensions), group.errors[name], "error of "
+                name, ("time", *dimensions), series.errors[name], "error of "
             )
         for each, length in zip(dimensions, values.shape[1:], strict=True):
-            coordinates[flat(each)] = variable(each, (each,), group.coordinates(each, length))
-    for name, values in group.axes.items():
-        coordinates.setdefault(flat(name), variable(name, group.dimensions(name), values))
-    return variables, coordinates, {"options": json.dumps(group.options)}
+            coordinates[flat(each)] = variable(each, (each,), series.coordinates(each, length))
+    for name, values in series.axes.items():
+        coordinates.setdefault(flat(name), variable(name, series.dimensions(name), values))
+    return variables, coordinates, {"options": json.dumps(series.options)}

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hpclat.plan.members import column
 from hpclat.results.fits import fits_of, report
 from hpclat.results.reading import ERROR
-from hpclat.results.run import Group, Run
+from hpclat.results.run import Run, Series
 from hpclat.results.scan import ScanResults
 
 LINES_AT_ONCE = 2**14
@@ -42,14 +42,14 @@ def _as_text(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-def _sheet(group: Group, sizes: Mapping[str, int], names: list[str]) -> Sheet:
+def _sheet(series: Series, sizes: Mapping[str, int], names: list[str]) -> Sheet:
     """The datasets or axes `names`, after all that labels their dimensions."""
     columns: dict[str, NDArray[Any]] = {}
 
     def add(name: str, dimensions: tuple[str, ...], values: NDArray[Any], ending: str = "") -> None:
         ordered = values.transpose(np.argsort([list(sizes).index(each) for each in dimensions]))
         shaped = ordered.reshape([size if each in dimensions else 1 for each, size in sizes.items()])
-        unit = group.quantity(name).unit
+        unit = series.quantity(name).unit
         parts = {".real": shaped.real, ".imag": shaped.imag} if values.dtype.kind == "c" else {"": shaped}
         for part, numbers in parts.items():
             heading = name + ending + part + (f" [{unit}]" if unit else "")
@@ -57,17 +57,17 @@ def _sheet(group: Group, sizes: Mapping[str, int], names: list[str]) -> Sheet:
 
     for dimension, size in sizes.items():
         for name in ("step", "time") if dimension == "time" else ():
-            add(name, ("time",), group[name])
+            add(name, ("time",), series[name])
         if dimension != "time":
-            add(dimension, (dimension,), group.coordinates(dimension, size))
-    for name, axis in group.axes.items():
-        if set(zip(group.dimensions(name), axis.shape, strict=True)) <= set(sizes.items()):
-            add(name, group.dimensions(name), axis)
+            add(dimension, (dimension,), series.coordinates(dimension, size))
+    for name, axis in series.axes.items():
+        if set(zip(series.dimensions(name), axis.shape, strict=True)) <= set(sizes.items()):
+            add(name, series.dimensions(name), axis)
     for name in names:
-        add(name, tuple(sizes), group.datasets[name])
-        if name in group.errors:
-            add(name, tuple(sizes), group.errors[name], ERROR)
-    return Sheet("-".join([group.name, *(each for each in sizes if each != "time")]), columns)
+        add(name, tuple(sizes), series.datasets[name])
+        if name in series.errors:
+            add(name, tuple(sizes), series.errors[name], ERROR)
+    return Sheet("-".join([series.name, *(each for each in sizes if each != "time")]), columns)
 
 
 def joined(parts: Iterable[tuple[Mapping[str, Any], Sheet]]) -> Iterator[Sheet]:
@@ -84,23 +84,23 @@ def joined(parts: Iterable[tuple[Mapping[str, Any], Sheet]]) -> Iterator[Sheet]:
         yield Sheet(name, {key: np.concatenate([t.get(key, gap) for t, gap in pairs]) for key in headings})
 
 
-def sheets(group: Group) -> Iterator[Sheet]:
+def sheets(series: Series) -> Iterator[Sheet]:
     """A sheet for each set of dimensions among the datasets, and one for axes that fit in none of those."""
     layouts: dict[tuple[tuple[str, int], ...], list[str]] = defaultdict(list)
-    for name, values in group.datasets.items():
+    for name, values in series.datasets.items():
         if values.size:
-            layouts[tuple(zip(("time", *group.dimensions(name)), values.shape, strict=True))].append(name)
-    for name, axis in group.axes.items():
-        layout = tuple(zip(group.dimensions(name), axis.shape, strict=True))
+            layouts[tuple(zip(("time", *series.dimensions(name)), values.shape, strict=True))].append(name)
+    for name, axis in series.axes.items():
+        layout = tuple(zip(series.dimensions(name), axis.shape, strict=True))
         if not any(set(layout) <= set(other) for other in layouts):
             layouts[layout] = []
-    return (_sheet(group, dict(layout), names) for layout, names in layouts.items())
+    return (_sheet(series, dict(layout), names) for layout, names in layouts.items())
 
 
 def of_run(run: Run) -> Iterator[Sheet]:
-    groups = [*run.groups.values()]
-    groups += [fits_of(run, group) for group in groups if report(run, group).numbers]
-    return (sheet for group in groups for sheet in sheets(group))
+    observables = [*run.observables.values()]
+    observables += [fits_of(run, series) for series in observables if report(run, series).numbers]
+    return (sheet for series in observables for sheet in sheets(series))
 
 
 def of_scan(scan: ScanResults) -> Iterator[Sheet]:

@@ -15,7 +15,7 @@ Draw = Callable[[Sequence[Run]], Figure | None]
 PLOTS: dict[str, tuple[str, Draw]] = {}
 
 
-def plot(name: str, kind: str) -> Callable[[Draw], Draw]:
+def figure(name: str, kind: str) -> Callable[[Draw], Draw]:
     """A decorator: draw the figure `name` when some run has measured `kind`, in place of its generic figure.
 
     The function gets all the runs and is called inside `style()`. It returns None if rows are too few.
@@ -53,11 +53,13 @@ def draw_all(runs: Sequence[Run], everything: bool = False) -> tuple[list[tuple[
 
     subjects.load("figures")
     shown: set[str] = set()
-    for kind in dict.fromkeys(group.kind for run in runs for group in run.groups.values()):
+    for kind in dict.fromkeys(series.kind for run in runs for series in run.observables.values()):
         for name, (wanted, draw) in PLOTS.items():
             if wanted == kind and measured(runs, kind) and attempt(name, draw, runs):
                 shown.add(kind)
-    for name, kind in {group.name: group.kind for run in runs for group in run.groups.values()}.items():
+    for name, kind in {
+        series.name: series.kind for run in runs for series in run.observables.values()
+    }.items():
         if everything or kind not in shown:
             attempt(f"{name}-all" if kind in shown else name, draw_generic, runs, name)
     return figures, failures

@@ -32,7 +32,7 @@ from hpclat.results.figures.traces import (
     spans_decades,
     spread,
 )
-from hpclat.results.run import Group, Run
+from hpclat.results.run import Run, Series
 from hpclat.results.units import for_display
 
 MOST_PANELS = 6
@@ -43,7 +43,7 @@ class _Array:
     """Real values, (rows, *dimensions): a dataset or a slice of one."""
 
     run: Run
-    group: Group
+    series: Series
     name: str
     quantity: Quantity
     dimensions: tuple[str, ...]
@@ -52,14 +52,14 @@ class _Array:
     title: tuple[str, ...] = ()
 
     def along(self, place: int) -> NDArray[Any]:
-        return self.group.coordinates(self.dimensions[place], self.values.shape[1 + place])
+        return self.series.coordinates(self.dimensions[place], self.values.shape[1 + place])
 
     def numbers_along(self, place: int) -> NDArray[Any]:
         along = self.along(place)
         return along if along.dtype.kind in "iuf" and np.isfinite(along).all() else np.arange(len(along))
 
     def meaning(self, place: int) -> Quantity:
-        return self.group.quantity(self.dimensions[place])
+        return self.series.quantity(self.dimensions[place])
 
     def sliced(self, place: int, index: int) -> "_Array":
         error = None if self.error is None else self.error.take(index, 1 + place)
@@ -72,16 +72,16 @@ class _Array:
         return np.flatnonzero(np.isfinite(self.values).reshape(len(self.values), -1).any(axis=1))
 
 
-def _real_arrays(run: Run, group: Group) -> Iterator[_Array]:
-    for name, values in group.datasets.items():
-        quantity, error = group.quantity(name), group.errors.get(name)
+def _real_arrays(run: Run, series: Series) -> Iterator[_Array]:
+    for name, values in series.datasets.items():
+        quantity, error = series.quantity(name), series.errors.get(name)
         for prefix, part in {"Re ": np.real, "Im ": np.imag}.items():
             if values.dtype.kind == "c" or part is np.real:
                 label = prefix + quantity.label if values.dtype.kind == "c" else quantity.label
                 errors = part(error) if error is not None and error.dtype.kind == "c" else error
                 shown = Quantity(label, quantity.unit)
                 yield _Array(
-                    run, group, name, shown, group.dimensions(name), part(values).astype(float), errors
+                    run, series, name, shown, series.dimensions(name), part(values).astype(float), errors
                 )
 
 
@@ -101,19 +101,19 @@ def _slices(array: _Array) -> Iterator[_Array]:
 def _paint_curves(runs: Sequence[Run], arrays: Sequence[_Array], axes: Axes) -> None:
     """Arrays of one dimension: a history for each entry, or else profiles at some times."""
     first = arrays[0]
-    time, length = first.group.quantity("time"), max(array.values.shape[1] for array in arrays)
-    counted = first.dimensions[0] not in first.group.axes and length <= 2 * FEW
+    time, length = first.series.quantity("time"), max(array.values.shape[1] for array in arrays)
+    counted = first.dimensions[0] not in first.series.axes and length <= 2 * FEW
     histories = length <= FEW or first.dimensions[0] == "mode" or counted
     strands = []
     for array in arrays:
         both = np.array([array.values, np.nan * array.values if array.error is None else array.error])
         if histories:
             entries = enumerate(array.along(0))
-            strands += [Strand(array.run, value, array.group.time, *both[..., k]) for k, value in entries]
+            strands += [Strand(array.run, value, array.series.time, *both[..., k]) for k, value in entries]
         else:
             filled, order = array.filled_rows(), np.argsort(array.numbers_along(0))
             x, rows = array.numbers_along(0)[order], filled[some_rows(len(filled), runs)]
-            strands += [Strand(array.run, array.group.time[k], x, *both[:, k, order]) for k in rows]
+            strands += [Strand(array.run, array.series.time[k], x, *both[:, k, order]) for k in rows]
     x_meaning, meaning = (time, first.meaning(0)) if histories else (first.meaning(0), time)
     label_axes(axes, x_meaning, first.quantity, spans_decades(np.concatenate([each.y for each in strands])))
     axes.set_title(", ".join(first.title))
@@ -128,7 +128,7 @@ def _map(array: _Array, axes: Axes) -> None:
     mesh = axes.pcolormesh(np.sort(x), np.sort(y), values.T, norm=norm, shading="nearest", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=axis_label(array.quantity), pad=0.02)
     label_axes(axes, array.meaning(0), array.meaning(1))
-    axes.set_title(", ".join([*array.title, equation(array.group.quantity("time"), array.group.time[row])]))
+    axes.set_title(", ".join([*array.title, equation(array.series.quantity("time"), array.series.time[row])]))
 
 
 def draw_generic(runs: Sequence[Run], name: str) -> list[Figure]:
@@ -136,15 +136,15 @@ def draw_generic(runs: Sequence[Run], name: str) -> list[Figure]:
     traces, shared, maps = [], defaultdict(list), []
     for index, run in enumerate(for_display(runs)):
         label = literal(run.name) if len(runs) > 1 else None
-        wholes = _real_arrays(run, run.groups[name]) if name in run.groups else ()
+        wholes = _real_arrays(run, run.observables[name]) if name in run.observables else ()
         for array in (each for whole in wholes for each in _slices(whole)):
-            time = array.group.quantity("time")
+            time = array.series.quantity("time")
             if len(array.dimensions) == 2:
                 maps.append(replace(array, title=(label, *array.title)) if label else array)
             elif array.dimensions:
                 shared[array.name, array.quantity, array.title, array.meaning(0), time].append(array)
             else:
-                trace = Trace(time, array.quantity, label, array.group.time, array.values, array.error)
+                trace = Trace(time, array.quantity, label, array.series.time, array.values, array.error)
                 traces.append(replace(trace, panel=array.name, index=index))
     chosen: list[Painter] = painters(traces)
     chosen += [partial(_paint_curves, runs, arrays) for arrays in shared.values()]

@@ -25,7 +25,7 @@ from hpclat.results.figures.style import (
     panels,
     shades,
 )
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.run import Run, Series, measured
 
 Painter = Callable[[Axes], None]
 
@@ -56,10 +56,10 @@ class Trace:
 
 
 def part_trace(
-    runs: Sequence[Run], run: Run, group: Group, y: Quantity, part: str | None, *data: Any
+    runs: Sequence[Run], run: Run, series: Series, y: Quantity, part: str | None, *data: Any
 ) -> Trace:
     """Values and errors in time. The parts of one run share a panel, and several runs one for each part."""
-    trace = Trace(group.quantity("time"), y, part, group.time, *data)
+    trace = Trace(series.quantity("time"), y, part, series.time, *data)
     if len(runs) == 1:
         return trace
     y = replace(y, label=f"{y.label}, {part}" if part else y.label)
@@ -184,20 +184,20 @@ def paint_family(axes: Axes, strands: Sequence[Strand], meaning: Quantity, runs:
     legend(axes)
 
 
-def mapped(runs: Sequence[Run], kind: str, name: str) -> Iterator[tuple[Run, Group, str]]:
+def mapped(runs: Sequence[Run], kind: str, name: str) -> Iterator[tuple[Run, Series, str]]:
     """The groups that have this map, each with a title for its last row."""
-    for run, group in measured(runs, kind):
-        if name in group.datasets and len(group["x"]) * len(group["y"]) > 1:
-            when = equation(group.quantity("time"), group.time[-1])
-            yield run, group, f"{literal(run.name)}, {when}" if len(runs) > 1 else when
+    for run, series in measured(runs, kind):
+        if name in series.datasets and len(series["x"]) * len(series["y"]) > 1:
+            when = equation(series.quantity("time"), series.time[-1])
+            yield run, series, f"{literal(run.name)}, {when}" if len(runs) > 1 else when
 
 
 def image(
-    axes: Axes, group: Group, values: NDArray[Any], shown: NDArray[np.bool_] | None = None, **options: Any
+    axes: Axes, series: Series, values: NDArray[Any], shown: NDArray[np.bool_] | None = None, **options: Any
 ) -> AxesImage:
     """The whole box, or its middle out to a little beyond the `shown` cells."""
-    x, y = group["x"], group["y"]
-    box = np.array(group.job["lattice"]["shape"][:2], float)
+    x, y = series["x"], series["y"]
+    box = np.array(series.job["lattice"]["shape"][:2], float)
     longer = (x, y)[box.argmax()]
     cell = longer[1] - longer[0]
     wide, high = box * len(longer) * cell / (2 * box.max())
@@ -207,5 +207,5 @@ def image(
     if shown is not None:
         reach = 1.1 * (np.maximum.outer(abs(x), abs(y))[shown].max() + cell)
         axes.set(xlim=np.clip([-reach, reach], -wide, wide), ylim=np.clip([-reach, reach], -high, high))
-    label_axes(axes, group.quantity("x"), group.quantity("y"))
+    label_axes(axes, series.quantity("x"), series.quantity("y"))
     return drawn

@@ -231,7 +231,7 @@ def limits(scan: ScanResults, request: Request) -> list[Limit]:
 def _undeclared(limit: Limit, request: Request) -> Iterator[str]:
     """A formula has an option `unit`, which is easily left out."""
     for number in filter(None, (request.number, request.over)):
-        if limit.runs[0].groups[number.table].options.get("unit") == "":
+        if limit.runs[0].observables[number.table].options.get("unit") == "":
             yield (
                 f"the formula {number.table} has no unit, so it is taken as a pure number and not converted. "
                 'Give it one, such as unit = "1/(g^2 a^4)", or "1" if it is a pure number'
@@ -240,8 +240,8 @@ def _undeclared(limit: Limit, request: Request) -> Iterator[str]:
 
 def _flat(limit: Limit, request: Request) -> Iterator[str]:
     """Units are those of three dimensions. In fewer, the coupling has a dimension too."""
-    group = limit.runs[0].groups[request.number.table]
-    if not group.expands and (flat := 3 - len(group.extended_sides)):
+    series = limit.runs[0].observables[request.number.table]
+    if not series.expands and (flat := 3 - len(series.extended_sides)):
         yield (
             "the lattice is flat, so g^2 has a dimension. Occupation numbers, F and temperatures, in the "
             f"job and in its results, need a further factor a^{flat}, which is not applied"

@@ -19,7 +19,7 @@ from hpclat.plan.sections import EvolutionOptions
 from hpclat.plan.units import charge_density, scale_of
 from hpclat.quantity import Quantity, power_of_spacing, tidied
 from hpclat.results.fits import FIT_ERROR, fits_of, report
-from hpclat.results.run import Group, Run
+from hpclat.results.run import Run, Series
 from hpclat.results.units import physical_units
 
 SAME_TIME = 1e-9
@@ -51,8 +51,8 @@ class Reading(NamedTuple):
 def names_in(run: Run) -> list[str]:
     """All that can be extrapolated, with the dimensions that need an index."""
     names = []
-    for name, group in run.groups.items():
-        for table in (group, fits_of(run, group)) if len(group.step) else ():
+    for name, series in run.observables.items():
+        for table in (series, fits_of(run, series)) if len(series.step) else ():
             keys = (key for key, each in table.datasets.items() if each.size and not key.endswith(FIT_ERROR))
             names += [f"{name}/{key}[{','.join(table.dimensions(key))}]".removesuffix("[]") for key in keys]
     return names
@@ -108,21 +108,21 @@ class Number:
             raise InputError(f"cannot take {self.text} from {run.name}: {error}") from None
 
     def _read(self, run: Run, ruler: "Ruler", moment: float | None) -> Reading:
-        group, doubts = run.groups.get(self.table), []
-        if group is not None and len(group.step) and self.name not in group.datasets:
+        series, doubts = run.observables.get(self.table), []
+        if series is not None and len(series.step) and self.name not in series.datasets:
             if moment is not None:
                 raise InputError("it is a fit, whose times are set in the job. Leave --at out")
-            group, doubts = fits_of(run, group), report(run, group).warnings
-        if group is None or self.name not in group.datasets:
+            series, doubts = fits_of(run, series), report(run, series).warnings
+        if series is None or self.name not in series.datasets:
             raise InputError("it has no such number")
-        group = ruler.converted(group, self.name)
-        values, place = self._entry(group)
-        time = float(group.time[-1]) if moment is None else moment
-        value, blur = _at(group.time, values, time)
-        return Reading(float(value), group.quantity(self.name), time, place, blur, doubts)
+        series = ruler.converted(series, self.name)
+        values, place = self._entry(series)
+        time = float(series.time[-1]) if moment is None else moment
+        value, blur = _at(series.time, values, time)
+        return Reading(float(value), series.quantity(self.name), time, place, blur, doubts)
 
-    def _entry(self, group: Group) -> tuple[NDArray[Any], dict[str, Any]]:
-        values, dimensions = group.datasets[self.name], group.dimensions(self.name)
+    def _entry(self, series: Series) -> tuple[NDArray[Any], dict[str, Any]]:
+        values, dimensions = series.datasets[self.name], series.dimensions(self.name)
         if values.dtype.kind == "c":
             raise InputError("it is complex. Take its parts from `hpclat.load_results`")
         sizes = values.shape[1:]
@@ -130,12 +130,12 @@ class Number:
             raise InputError(f"its shape is {list(sizes)}, and an index counts from 0")
         chosen = dict(zip(dimensions, self.index, strict=True))
         place = {
-            name: group.coordinates(name, size)[chosen[name]]
+            name: series.coordinates(name, size)[chosen[name]]
             for name, size in zip(chosen, sizes, strict=True)
         }
         # Such as the wave number of a mode.
-        for name, axis in group.axes.items():
-            if axis.ndim == 1 and (along := group.dimensions(name)[0]) in chosen:
+        for name, axis in series.axes.items():
+            if axis.ndim == 1 and (along := series.dimensions(name)[0]) in chosen:
                 place[name] = axis[chosen[along]]
         return np.moveaxis(values, 0, -1)[self.index], place
 
@@ -199,17 +199,17 @@ class Ruler:
             )
             raise InputError(f"--at {text} must be {form}") from None
 
-    def converted(self, group: Group, name: str) -> Group:
+    def converted(self, series: Series, name: str) -> Series:
         """With the time, the dataset of this name and its axes in the ruler's units."""
-        spacing, dimensions = self.spacing(group.job), {*group.dimensions(name)}
-        axes = [each for each in group.axes if dimensions.intersection(group.dimensions(each))]
-        units = {group.quantity(each).unit for each in ("time", name, *axes)} - {""}
-        if group.kind == "fits":  # Some are in physical units already.
+        spacing, dimensions = self.spacing(series.job), {*series.dimensions(name)}
+        axes = [each for each in series.axes if dimensions.intersection(series.dimensions(each))]
+        units = {series.quantity(each).unit for each in ("time", name, *axes)} - {""}
+        if series.kind == "fits":  # Some are in physical units already.
             units = {each for each in units if not re.search("GeV|fm", each)}
         changes = {
             u: (spacing ** power_of_spacing(u), re.sub(r"\ba\b", self.symbol, tidied(u))) for u in units
         }
-        return group.converted({**changes, **(physical_units(group.job) if self.symbol == "fm" else {})})
+        return series.converted({**changes, **(physical_units(series.job) if self.symbol == "fm" else {})})
 
     def drifting(self, jobs: Sequence[Record]) -> Iterator[str]:
         """A sentence for each dimensionful key that does not keep its physical value."""

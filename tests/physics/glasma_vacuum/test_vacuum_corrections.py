@@ -52,7 +52,9 @@ def test_modes_from_a_file_keep_their_vacuum(runs, tmp_path):
         job(tmp_path / "second", {"background": state, "fluctuations": state, "evolution.steps": 20}),
         quiet=True,
     )
-    whole, continued = (read_run(each).groups["one_loop"][P_L][-1] for each in (runs[0], tmp_path / "second"))
+    whole, continued = (
+        read_run(each).observables["one_loop"][P_L][-1] for each in (runs[0], tmp_path / "second")
+    )
     np.testing.assert_allclose(continued, whole, atol=1e-11)
 
 
@@ -63,14 +65,14 @@ def test_rescaling_and_changes_of_gauge_change_nothing(runs, tmp_path):
         .simulation.measure("modes")["log_scale"]
         .all()
     )
-    plain, changed = read_run(runs[0]).groups, read_run(tmp_path).groups
+    plain, changed = read_run(runs[0]).observables, read_run(tmp_path).observables
     np.testing.assert_allclose(changed["one_loop"][P_L], plain["one_loop"][P_L], atol=1e-9)
     np.testing.assert_allclose(*(each["gluons"]["mode_multiplicity"] for each in (changed, plain)), rtol=1e-4)
 
 
 def test_batches_give_the_results_and_errors_of_one_run(runs, tmp_path):
     run(job(tmp_path, {"evolution.batch": 4}), quiet=True)
-    whole, cut = read_run(runs[0]).groups, read_run(tmp_path).groups
+    whole, cut = read_run(runs[0]).observables, read_run(tmp_path).observables
     for kind, name in (("one_loop", P_L), ("gluons", "mode_multiplicity")):
         np.testing.assert_allclose(cut[kind][name], whole[kind][name], atol=1e-11)
         np.testing.assert_allclose(cut[kind].errors[name], whole[kind].errors[name], atol=1e-11)
@@ -182,7 +184,7 @@ def test_modes_from_a_file_without_second_order_fields_keep_their_sets(runs, tmp
     state = {"kind": "file", "path": tmp_path / "first" / "final.h5"}
     later = {"background": state, "fluctuations": state, "evolution.steps": 20}
     run(job(tmp_path / "second", later | gluons), quiet=True)
-    found, whole = (read_run(each).groups["gluons"] for each in (tmp_path / "second", runs[0]))
+    found, whole = (read_run(each).observables["gluons"] for each in (tmp_path / "second", runs[0]))
     assert found["mode_multiplicity"][-1] == pytest.approx(whole["mode_multiplicity"][-1], rel=1e-6)
     for changes, cause in ({}, "must begin with the modes"), ({"lattice.precision": "single"}, "double"):
         with pytest.raises(InputError, match=cause):
@@ -213,7 +215,7 @@ def test_single_modes_emit_the_gluons_of_double_ones(tmp_path):
         changes = {"fluctuations.nu": [0.05], "fluctuations.precision": precision, "evolution.a_eta": 0.01}
         changes |= {"evolution.steps": 240, "observables": [{"kind": "gluons", "every": 240}]}
         run(job(tmp_path / precision, changes), quiet=True)
-        found.append(read_run(tmp_path / precision).groups["gluons"]["mode_multiplicity"][-1])
+        found.append(read_run(tmp_path / precision).observables["gluons"]["mode_multiplicity"][-1])
     assert found[1] == pytest.approx(found[0], rel=1e-3)
 
 

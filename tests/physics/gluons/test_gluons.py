@@ -74,7 +74,7 @@ def test_a_run_gives_f_e_and_f_n_physical_units_and_a_figure(tmp_path, capsys):
     changes = {"observables": [{"kind": "gluons", "every": 20}], "units": {"g": 2, "g2mu_gev": 2}}
     hpclat.run(glasma_job(tmp_path, PLANE | changes | {"background.g2mu": 0.5}))
     run = read_run(tmp_path)
-    group = run.groups["gluons"]
+    group = run.observables["gluons"]
     numbers = {name: number.value for name, number in report(run, group).numbers.items()}
     assert group["multiplicity"][0] == 0
     assert numbers["f_N"] == pytest.approx(group["multiplicity"][-1] / (30 * 0.5**2))

@@ -118,7 +118,7 @@ def test_runs_are_averaged_summarised_and_exported(tmp_path, capsys):
     printed = capsys.readouterr()
     assert "reaches the edge" in printed.out
     assert "failed" not in printed.out + printed.err
-    groups = read_run(mean).groups
+    groups = read_run(mean).observables
     assert groups["energy_momentum"]["tensor"].shape[1:] == (3, 2, 10)
     assert groups["energy_momentum"]["component"].tolist() == list(COMPONENTS)
     assert "tensor" not in groups["energy_momentum_2"].datasets

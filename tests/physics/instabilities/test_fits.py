@@ -6,7 +6,7 @@ from hpclat.cli.main import main
 from hpclat.physics.instabilities.figures import linearized
 from hpclat.physics.instabilities.fits import growth_rates
 from hpclat.results.reading import read_run, read_runs
-from hpclat.results.run import Group
+from hpclat.results.run import Series
 
 
 def group(time, logarithms, **options):
@@ -14,7 +14,7 @@ def group(time, logarithms, **options):
     whole = np.floor(logarithms)
     norm = np.exp(2 * (logarithms - whole))
     datasets = {"electric": norm / 4, "magnetic": 3 * norm / 4, "log_scale": whole}
-    return Group("modes", "modes", options, {}, np.arange(len(time)), time, datasets)
+    return Series("modes", "modes", options, {}, np.arange(len(time)), time, datasets)
 
 
 def test_rates_undo_the_rescaling_and_come_from_the_later_half_of_the_rows_with_modes():
@@ -50,12 +50,12 @@ def test_a_seeded_run_is_drawn_and_described_beside_the_linearized_one(tmp_path,
     paths = [str(tmp_path / name) for name in ("linear", "seeded")]
     runs = read_runs(paths)
     _, expected, _ = linearized(runs[1], runs)
-    ratio = runs[1].groups["kz_spectrum"]["background"][1:, 1:].sum(axis=1) / expected[1:]
+    ratio = runs[1].observables["kz_spectrum"]["background"][1:, 1:].sum(axis=1) / expected[1:]
     assert ratio[:5] == pytest.approx(1, rel=1e-5)
     assert ratio[-1] < 1e-3
 
     assert main(["plot", *paths, "--output", str(tmp_path / "plots")]) == 0
     assert {"growth", "kz_spectrum", "pressure"} <= {path.stem for path in (tmp_path / "plots").iterdir()}
     assert main(["info", paths[0]]) == 0
-    fit = growth_rates(read_run(paths[0]).groups["modes"])[0]
+    fit = growth_rates(read_run(paths[0]).observables["modes"])[0]
     assert f"k_z = 0.6283: {fit.slope:.7g} +- {fit.error:.2g} (one background)" in capsys.readouterr().out

@@ -62,7 +62,7 @@ def fitted_rates(directory, shape, quanta, numbers, dt, time, group="SU(2)"):
         "output": {"directory": str(directory), "measure_every": 50},
     }
     hpclat.run(hpclat.load_job(job), quiet=True)
-    return growth_rates(read_run(directory).groups["modes"])
+    return growth_rates(read_run(directory).observables["modes"])
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,7 @@ def test_operations_on_a_saved_background_resume_with_the_same_bits(tmp_path):
     for steps in (3, 15, 40):  # Before the modes are on, and after they have been seeded.
         pieces = hpclat.run(job(tmp_path / "pieces", steps, background), resume=True, quiet=True)
     assert same_bits(fields_of(whole.simulation.state), fields_of(pieces.simulation.state))
-    first, second = (read_run(tmp_path / name).groups for name in ("whole", "pieces"))
+    first, second = (read_run(tmp_path / name).observables for name in ("whole", "pieces"))
     assert first["lyapunov"]["log_scale"].all()
     assert set(first["seed"]["seeded_at"]) == {1.75}
     for name in ("modes", "lyapunov", "rescale"):

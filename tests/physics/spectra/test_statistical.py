@@ -79,7 +79,7 @@ def test_a_thermal_state_obeys_the_fluctuation_dissipation_relation(tmp_path):
     members, mean = sorted(map(str, tmp_path.iterdir())), str(tmp_path / "mean")
     assert main(["average", *members, "--output", mean]) == 0
     run = read_run(mean)
-    F, rho = run.groups["statistical"], run.groups["response"]
+    F, rho = run.observables["statistical"], run.observables["response"]
     for name, waves in {"transverse": 2, "longitudinal": 1}.items():
         measured = F[f"F_{name}"][:24].reshape(3, 8, 2).mean(axis=0) / 0.4
         # The scatter of a Gaussian's variance over 3 colours and 9 windows, doubled for that of the response.
@@ -97,7 +97,7 @@ def test_f_begins_with_the_kick_takes_new_origins_and_resumes_exactly(tmp_path, 
         job = kicked_job(tmp_path / name, {"evolution.steps": steps, "observables": observables})
         hpclat.run(job, resume=True, quiet=True)
     assert_same_results(tmp_path / "unbroken", tmp_path / "resumed")
-    delay = read_run(tmp_path / "resumed").groups["statistical"]["delay"]
+    delay = read_run(tmp_path / "resumed").observables["statistical"]["delay"]
     np.testing.assert_allclose(delay, [*[np.nan] * 5, *(0.2 * (np.arange(24) % 10))], atol=1e-12)
     assert main(["info", str(tmp_path / "resumed")]) == 0
     text = "".join(capsys.readouterr())
@@ -128,7 +128,7 @@ def test_noise_that_buries_the_response_does_not_lower_the_temperature():
 def test_datasets_that_begin_late_keep_their_labels(tmp_path):
     late = {"kind": "statistical", "momenta": [1, 2], "start_time": 0.3}
     hpclat.run(tiny_job(tmp_path, {"observables": [late], "evolution.steps": 10}), quiet=True)
-    assert read_run(tmp_path).groups["statistical"].dimensions("F_transverse") == ("momentum",)
+    assert read_run(tmp_path).observables["statistical"].dimensions("F_transverse") == ("momentum",)
 
 
 @pytest.mark.parametrize(("options", "cause"), [({}, "no momenta"), ({"a_eta": 0.1}, "static box")])

@@ -84,7 +84,7 @@ def test_a_response_that_was_stored_mixed_is_named_so(tmp_path):
     longer = {"lattice.shape": [6, 4, 1], "evolution.steps": steps}
     hpclat.run(kicked_job(tmp_path, longer), resume=True, quiet=True)
     resumed = read_run(tmp_path)
-    assert "mixes the gluon with the scalar" in report(resumed, resumed.groups["response"]).warnings[0]
+    assert "mixes the gluon with the scalar" in report(resumed, resumed.observables["response"]).warnings[0]
 
 
 @pytest.mark.mpi

@@ -8,7 +8,7 @@ import pytest
 from hpclat.physics.topology import figures as topology
 from hpclat.physics.wilson_loops import figures as wilson_loops
 from hpclat.results.fits import report
-from hpclat.results.run import Group, Run
+from hpclat.results.run import Run, Series
 
 JOB = {"lattice": {"shape": [10, 10, 10]}, "background": {"kind": "thermal", "temperature": 0.5}}
 
@@ -19,7 +19,7 @@ def ensemble(kind, members, axes=None, **options):
 
     def group(name, columns):
         means = {key: values.mean(axis=0) for key, values in columns.items()}
-        return Group(name, name, options, JOB, steps, 2.0 * steps, means, axes or {}, ensemble=columns)
+        return Series(name, name, options, JOB, steps, 2.0 * steps, means, axes or {}, ensemble=columns)
 
     energies = {"energy/electric": np.arange(count)[:, None] + 0.0 * steps}
     groups = {"standard": group("standard", energies), kind: group(kind, members)}

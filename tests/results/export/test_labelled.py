@@ -50,13 +50,13 @@ def test_undeclared_dimensions_are_guessed_only_without_doubt(tmp_path):
 
 def test_conversion_rescales_times_axes_values_errors_and_units(tmp_path):
     run = read_run(write_run(tmp_path, probe_row))
-    probe = run.converted({"a": (0.5, "fm/c"), "1/a": (4.0, "GeV")}).groups["probe"]
+    probe = run.converted({"a": (0.5, "fm/c"), "1/a": (4.0, "GeV")}).observables["probe"]
     assert np.array_equal(probe.time, TIMES / 2)
     assert np.array_equal(probe["momentum"], 4 * MOMENTA)
     assert np.array_equal(probe["mass"], 4 * (1 / 3 + TIMES))
     assert (probe.errors["mass"] == 0.4).all()
     assert [probe.quantity(name).unit for name in ("time", "mass", "rho")] == ["fm/c", "GeV", "a^2"]
-    assert np.array_equal(run.groups["probe"].time, TIMES)
+    assert np.array_equal(run.observables["probe"].time, TIMES)
 
 
 def test_runs_are_named_by_what_tells_them_apart(tmp_path):

@@ -23,8 +23,8 @@ from hpclat.physics.spectra.fits.frequencies import (
 from hpclat.plan.records import leapfrog_step
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import gaps, shortfalls, theory_dimensions, within
-from hpclat.results.fits import Caution, Finding, Findings, Fitted, summary
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
+from hpclat.results.run import Run, Series, measured
 from hpclat.results.scan import one_run
 
 FEWEST_ROWS = 8
@@ -39,61 +39,61 @@ HARD_LOOPS = Quantity("frequency in hard-loop theory", "1/a", ("momentum",))
 
 def mass_during(run: Run, times: NDArray[Any]) -> float | None:
     """The mass m in the middle of these times, from the converged rows that lie among them."""
-    for _, group in measured([run], "occupation"):
-        rows = within(group.time, times.min(), times.max()) & (group["converged"] == 1)
+    for _, series in measured([run], "occupation"):
+        rows = within(series.time, times.min(), times.max()) & (series["converged"] == 1)
         if rows.any():
-            order = np.argsort(group.time[rows])
-            return float(np.interp(times.mean(), group.time[rows][order], group["mass"][rows][order]))
+            order = np.argsort(series.time[rows])
+            return float(np.interp(times.mean(), series.time[rows][order], series["mass"][rows][order]))
     return None
 
 
-def available(run: Run, group: Group) -> Iterator[SpectralFunction]:
+def available(run: Run, series: Series) -> Iterator[SpectralFunction]:
     """Those polarisations of a "response" group that have enough rows, up to `fit_until` after the kick."""
-    delay = abs(group["delay"])
-    names = [each for each in POLARISATIONS if f"rho_dot_{each}" in group.datasets]
+    delay = abs(series["delay"])
+    names = [each for each in POLARISATIONS if f"rho_dot_{each}" in series.datasets]
     # A run of version 1 has no scalar until it is resumed, and its other polarisations hold it until then.
-    rows = within(delay, None, group.options.get("fit_until"))
+    rows = within(delay, None, series.options.get("fit_until"))
     for name in names:
-        rows &= np.isfinite(group[f"rho_dot_{name}"]).all(axis=(1, 2))
+        rows &= np.isfinite(series[f"rho_dot_{name}"]).all(axis=(1, 2))
     for name in names if rows.sum() >= FEWEST_ROWS else ():
-        values = group.members(f"rho_dot_{name}")[:, rows]
+        values = series.members(f"rho_dot_{name}")[:, rows]
         # Repeats share a background, so within an ensemble they are not independent.
         samples = values.mean(axis=2) if run.members else np.moveaxis(values[0], 1, 0)
-        rho = group[f"rho_{name}"][rows].mean(axis=1)
+        rho = series[f"rho_{name}"][rows].mean(axis=1)
         typical = typical_frequencies(rho, samples.mean(axis=0), POLARISATIONS[name])
-        dt, mass = leapfrog_step(run.job), mass_during(run, group.time[rows])
-        yield SpectralFunction(name, delay[rows], group["momentum"], samples, dt, mass, typical)
+        dt, mass = leapfrog_step(run.job), mass_during(run, series.time[rows])
+        yield SpectralFunction(name, delay[rows], series["momentum"], samples, dt, mass, typical)
 
 
-def _is_mixed(group: Group, function: SpectralFunction) -> bool:
-    apart = len(group.extended_sides) != 2 or any(name.endswith("_scalar") for name in group.datasets)
+def _is_mixed(series: Series, function: SpectralFunction) -> bool:
+    apart = len(series.extended_sides) != 2 or any(name.endswith("_scalar") for name in series.datasets)
     return function.polarisation == "transverse" and not apart
 
 
-def _mixed_rows(group: Group) -> Findings:
+def _mixed_rows(series: Series) -> Findings:
     """A resumed run of version 1 has the gluon and the scalar in one until the resume."""
     names = "rho_dot_transverse", "rho_dot_scalar"
-    if not all(name in group.datasets for name in names):
+    if not all(name in series.datasets for name in names):
         return
-    transverse, scalar = (np.isfinite(group[name]).any(axis=(1, 2)) for name in names)
+    transverse, scalar = (np.isfinite(series[name]).any(axis=(1, 2)) for name in names)
     if (mixed := transverse & ~scalar).any():
-        yield Caution(
-            f"up to time {group.time[mixed][-1]:.6g}, {names[0]} mixes the gluon with the scalar, "
+        yield FitWarning(
+            f"up to time {series.time[mixed][-1]:.6g}, {names[0]} mixes the gluon with the scalar, "
             "and fits leave it out. Run again to have them apart"
         )
 
 
-def _faults(group: Group, function: SpectralFunction) -> list[str]:
-    faults = gaps(function.delay) + shortfalls(function.delay, None, group.options.get("fit_until"))
-    if _is_mixed(group, function):
+def _faults(series: Series, function: SpectralFunction) -> list[str]:
+    faults = gaps(function.delay) + shortfalls(function.delay, None, series.options.get("fit_until"))
+    if _is_mixed(series, function):
         faults.append("the transverse response mixes the gluon with the scalar. Run again to have them apart")
     return faults + ([function.late_start] if function.late_start else [])
 
 
-def hard_loop_frequencies(group: Group, function: SpectralFunction, momenta: NDArray[Any]) -> Any:
+def hard_loop_frequencies(series: Series, function: SpectralFunction, momenta: NDArray[Any]) -> Any:
     """None without a measured mass, or on a lattice for which there is no such theory."""
-    dimensions, mass = theory_dimensions(group), function.mass
-    if not (dimensions and mass) or _is_mixed(group, function):
+    dimensions, mass = theory_dimensions(series), function.mass
+    if not (dimensions and mass) or _is_mixed(series, function):
         return None
     return np.array([hard_loop.frequency(function.polarisation, p, mass, dimensions) for p in momenta])
 
@@ -111,10 +111,10 @@ def spectral_function(
     for note in notes:
         warnings.warn(note, stacklevel=2)
     run = run.fitted(None, until or None)
-    for _, group in measured([run], "response"):
-        for function in available(run, group):
+    for _, series in measured([run], "response"):
+        for function in available(run, series):
             if function.polarisation == polarisation:
-                for fault in _faults(group, function):
+                for fault in _faults(series, function):
                     warnings.warn(f"{run.path}: {fault}", stacklevel=2)
                 return function
     raise InputError(
@@ -123,9 +123,9 @@ def spectral_function(
     )
 
 
-def peaks(group: Group, function: SpectralFunction) -> Findings:
+def peaks(series: Series, function: SpectralFunction) -> Findings:
     found, lines = np.full((4, len(function.momentum)), np.nan), []
-    theory = hard_loop_frequencies(group, function, function.momentum)
+    theory = hard_loop_frequencies(series, function, function.momentum)
     for shell, p in enumerate(function.momentum):
         text = "no clear peak" if function.resolves(shell) else TOO_SPARSE
         if fit := function.peak(shell):
@@ -140,24 +140,24 @@ def peaks(group: Group, function: SpectralFunction) -> Findings:
     numbers |= {} if theory is None else {"hard_loops": Fitted(HARD_LOOPS, theory)}
     yield Finding(lines, **{f"{name}_{function.polarisation}": each for name, each in numbers.items()})
     if sparse := [f"{p:.4g}" for shell, p in enumerate(function.momentum) if not function.resolves(shell)]:
-        yield Caution(f"the {function.polarisation} response is aliased at p = {', '.join(sparse)}")
+        yield FitWarning(f"the {function.polarisation} response is aliased at p = {', '.join(sparse)}")
     if function.mass is None and function.typical is None:
         heavy = replace(function, mass=LARGEST_MASS)
         if any(function.resolves(k) and not heavy.resolves(k) for k in range(len(function.momentum))):
-            yield Caution('the frequencies may be aliases. Measure more often, or add "occupation"')
+            yield FitWarning('the frequencies may be aliases. Measure more often, or add "occupation"')
 
 
-@summary("response")
-def quasiparticles(run: Run, group: Group) -> Findings:
-    yield from _mixed_rows(group)
-    if not (functions := list(available(run, group))):
+@fit("response")
+def quasiparticles(run: Run, series: Series) -> Findings:
+    yield from _mixed_rows(series)
+    if not (functions := list(available(run, series))):
         yield Finding(f"no fit yet: it needs {FEWEST_ROWS} rows after the kick")
     for function in functions:
-        start, end = (Fitted(group.quantity("delay"), each) for each in function.delay[[0, -1]])
+        start, end = (Fitted(series.quantity("delay"), each) for each in function.delay[[0, -1]])
         window = "from {0} to {1}" if function.late_start else "up to {1}"
         mass = {"mass": Fitted(Quantity("mass $m$", "1/a"), function.mass)} if function.mass else {}
         text = f"{function.polarisation}, fitted {window} after the kick"
         text += "; omega is (2/dt) sin(frequency dt/2)" if function.dt else ""
         yield Finding(text + ("; m = {2:.4f}" if mass else ""), fit_from=start, fit_until=end, **mass)
-        yield from peaks(group, function)
-        yield from map(Caution, _faults(group, function))
+        yield from peaks(series, function)
+        yield from map(FitWarning, _faults(series, function))

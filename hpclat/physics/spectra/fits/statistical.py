@@ -12,8 +12,8 @@ from hpclat.physics.spectra.fits.frequencies import SpectralFunction
 from hpclat.plan.records import leapfrog_step, traced
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import gaps, shortfalls, within
-from hpclat.results.fits import Caution, Finding, Findings, Fitted, summary
-from hpclat.results.run import Group, Run, measured
+from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
+from hpclat.results.run import Run, Series, measured
 from hpclat.results.statistics import Estimate, jackknife
 
 
@@ -74,16 +74,16 @@ class Pair:
         return self.estimate(lambda F, rho_dot: effective_temperature(F, rho_dot, self.charged))
 
 
-def statistical_functions(run: Run, group: Group) -> Iterator[SpectralFunction]:
+def statistical_functions(run: Run, series: Series) -> Iterator[SpectralFunction]:
     """F of each polarisation, in the place of d rho / dt. The samples are runs, or else one run's windows."""
-    rows = full_windows(group["delay"], group.options.get("fit_until"))
+    rows = full_windows(series["delay"], series.options.get("fit_until"))
     if rows.shape[1] < response.FEWEST_ROWS:
         return
-    delay, mass = abs(group["delay"][rows[0]]), response.mass_during(run, group.time[rows.ravel()])
-    for name in (each for each in response.POLARISATIONS if f"F_{each}" in group.datasets):
-        values = group.members(f"F_{name}")[:, rows]
+    delay, mass = abs(series["delay"][rows[0]]), response.mass_during(run, series.time[rows.ravel()])
+    for name in (each for each in response.POLARISATIONS if f"F_{each}" in series.datasets):
+        values = series.members(f"F_{name}")[:, rows]
         samples = values.mean(axis=1) if run.members else values[0]
-        yield SpectralFunction(name, delay, group["momentum"], samples, leapfrog_step(run.job), mass)
+        yield SpectralFunction(name, delay, series["momentum"], samples, leapfrog_step(run.job), mass)
 
 
 def normalised(function: SpectralFunction) -> SpectralFunction:
@@ -94,7 +94,7 @@ def normalised(function: SpectralFunction) -> SpectralFunction:
 
 def paired(run: Run, F: SpectralFunction) -> Pair | str | None:
     """F with the run's response, or why the two do not match. None if there is no such response."""
-    found = (each for _, group in measured([run], "response") for each in response.available(run, group))
+    found = (each for _, series in measured([run], "response") for each in response.available(run, series))
     if (rho := next((each for each in found if each.polarisation == F.polarisation), None)) is None:
         return None
     if rho.momentum.shape != F.momentum.shape or not np.allclose(rho.momentum, F.momentum):
@@ -118,10 +118,10 @@ def paired(run: Run, F: SpectralFunction) -> Pair | str | None:
 def _sizes(run: Run, F: SpectralFunction) -> Findings:
     numbers, text = {"equal_time": Fitted(EQUAL_TIME, *jackknife(F.samples[:, 0]))}, "F(t', t') = {0:.4g}"
     if isinstance(pair := paired(run, F), str):
-        yield Caution(pair)
+        yield FitWarning(pair)
     elif pair is not None:
         if pair.charged:
-            yield Caution(
+            yield FitWarning(
                 "the longitudinal kick has kept its charge, so its ratio to F is approximate, and needs "
                 "several oscillations. Set fluctuations.probe_charge = false for the exact one"
             )
@@ -133,20 +133,20 @@ def _sizes(run: Run, F: SpectralFunction) -> Findings:
     yield Finding(lines, **{f"{name}_{F.polarisation}": each for name, each in numbers.items()})
 
 
-@summary("statistical")
-def fluctuations(run: Run, group: Group) -> Findings:
-    if not (functions := list(statistical_functions(run, group))):
+@fit("statistical")
+def fluctuations(run: Run, series: Series) -> Findings:
+    if not (functions := list(statistical_functions(run, series))):
         yield Finding(f"no fit yet: it needs {response.FEWEST_ROWS} measurements from some t' on")
         return
-    if np.any(group["converged"] < 1):
-        yield Caution("the gauge fixing did not converge at some t', so F is not quite in Coulomb gauge")
-    until = group.options.get("fit_until")
-    windows, delay = len(full_windows(group["delay"], until)), functions[0].delay
-    yield from map(Caution, gaps(delay) + shortfalls(delay, None, until))
+    if np.any(series["converged"] < 1):
+        yield FitWarning("the gauge fixing did not converge at some t', so F is not quite in Coulomb gauge")
+    until = series.options.get("fit_until")
+    windows, delay = len(full_windows(series["delay"], until)), functions[0].delay
+    yield from map(FitWarning, gaps(delay) + shortfalls(delay, None, until))
     for F in functions:
         yield Finding(
             f"{F.polarisation}, up to {delay[-1]:.6g} after t', in {windows} window{'s' * (windows > 1)}"
             + ("; omega is (2/dt) sin(frequency dt/2)" if F.dt else "")
         )
         yield from _sizes(run, F)
-        yield from response.peaks(group, normalised(F))
+        yield from response.peaks(series, normalised(F))
