@@ -20,9 +20,9 @@ import psutil
 
 from halo.drafts import refresh_name
 from hpclat.errors import InputError, RunError
+from hpclat.formats.folder import LOCK, SILENCE
 
 HEARTBEAT = 2.0  # seconds between touches
-SILENCE = 20.0  # seconds without a touch, after which an owner on another host counts as dead
 DYING = 1.0  # seconds that a killed process may need to let go
 SETTLING = 0.3  # seconds after which the last of several simultaneous claims has won
 
@@ -39,7 +39,7 @@ class DirectoryLock:
     """Holds a directory from its construction until `release`. Raises `InputError` if it is taken."""
 
     def __init__(self, directory: Path) -> None:
-        self.path = directory / ".lock"
+        self.path = directory / LOCK
         self._released = threading.Event()
         me = {"host": socket.gethostname(), "pid": os.getpid(), "born": psutil.Process().create_time()}
         self._claim = json.dumps(me | {"token": secrets.token_hex(8)}).encode()

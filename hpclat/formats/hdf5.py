@@ -8,6 +8,7 @@ import io
 import json
 import os
 import struct
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -110,6 +111,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
         try:
             file = h5py.File(raw, "r", rdcc_nbytes=2**26)
         except (OSError, ValueError, OverflowError) as error:
+            # These frames hold HDF5's handle on `raw`. Were it to outlive Python, closing it would crash.
+            traceback.clear_frames(error.__traceback__)
             if "signature not found" in str(error):
                 raise InputError(f"{path} is not an HDF5 file, or is damaged. Check the path") from None
             raise damaged(path, error) from None

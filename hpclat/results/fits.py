@@ -110,7 +110,7 @@ def _unsubtracted(run: Run, series: Series) -> Findings:
 def _report(run: Run, series: Series) -> Report:
     subjects.load("fits")
     found, caveat = Report(), "" if run.samples_backgrounds else ONE_BACKGROUND
-    own = (each for each, kinds in SUMMARIES.items() if series.kind in kinds)
+    own = (each for each, kinds in SUMMARIES.items() if series.kind in kinds or not kinds)
     for function in (_lost_values, _unsubtracted, *own):
         try:
             for item in function(run, series):

@@ -11,14 +11,13 @@ import numpy as np
 
 from hpclat.console import describe, readable, sides
 from hpclat.errors import InputError
-from hpclat.execution.directory import checkpoints_in
-from hpclat.execution.lock import SILENCE
+from hpclat.formats.folder import FINAL, LOCK, MEASUREMENTS, SILENCE, checkpoints_in
 from hpclat.formats.header import read_header
 from hpclat.plan.manifest import failure_in
 from hpclat.plan.members import label
 from hpclat.plan.records import flatten, traced
 from hpclat.results.fits import Findings, FitWarning, fit, report
-from hpclat.results.reading import MEASUREMENTS, is_state_file, read_run
+from hpclat.results.reading import is_state_file, read_run
 from hpclat.results.run import STANDARD, Run, Series
 from hpclat.results.scan import FAILED, FINISHED, ScanResults, read_scan
 
@@ -78,7 +77,7 @@ def _status(run: Run) -> str:
     if status == "running":
         silence = np.inf
         with suppress(OSError):
-            silence = time.time() - run.path.with_name(".lock").stat().st_mtime
+            silence = time.time() - run.path.with_name(LOCK).stat().st_mtime
         status = "running" if silence < SILENCE else "unfinished and silent (killed, or a copy)"
     if len(run.standard.step):
         steps = flatten(run.job).get("evolution.steps")
@@ -141,7 +140,7 @@ def _state(path: Path) -> Entries:
 
 def state_files(directory: Path) -> list[Path]:
     """Those of a run, oldest first."""
-    return [*reversed(checkpoints_in(directory)), *filter(Path.exists, [directory / "final.h5"])]
+    return [*reversed(checkpoints_in(directory)), *filter(Path.exists, [directory / FINAL])]
 
 
 def _directory(path: Path, window: Window) -> Entries:

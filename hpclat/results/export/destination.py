@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from hpclat.errors import InputError
 from hpclat.formats.writing import choose_another, refuse_existing, replacing
@@ -17,6 +18,19 @@ RECORD = ".hpclat-written.json"
 LONGEST_NAME = 60  # Even in four-byte letters this stays within a file system's 255 bytes.
 
 Writer = Callable[[Path], None]
+Exporter = TypeVar("Exporter", bound=Callable[..., str])
+
+EXPORTERS: dict[str, Callable[..., str]] = {}
+
+
+def exporter(*formats: str) -> Callable[[Exporter], Exporter]:
+    """A decorator: `hpclat export --format` prints `function(source, format, output, overwrite=, ...)`."""
+
+    def register(function: Exporter) -> Exporter:
+        EXPORTERS.update(dict.fromkeys(formats, function))
+        return function
+
+    return register
 
 
 def file_name(text: str) -> str:
