@@ -1,0 +1,1 @@
+"""The JIMWLK evolution of a nucleus's Wilson lines to smaller x, and their dipole amplitude."""
