@@ -205,6 +205,13 @@ class Field(Cells):
             raise InputError(
                 f"an array of shape {values.shape} does not fit this rank's field of {self.shape}"
             )
+        if np.iscomplexobj(values) and self.dtype.kind != "c":
+            if values.imag.any():
+                raise InputError(
+                    "these values have an imaginary part, and the field is real. "
+                    "Modes need twists to be complex"
+                )
+            values = values.real
         parts = self._by_mode_and_direction(values)
         for mode, direction in np.ndindex(parts.shape[:2]):
             self.write(self._with_wave(parts[mode, direction], mode, -1), direction, mode)
