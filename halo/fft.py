@@ -1,4 +1,4 @@
-"""The Fourier transform of real fields on a split lattice, with the same bits on every split.
+"""Fourier transforms on a split lattice, with the same bits on every split.
 
 The order of the axes depends on the lattice's shape alone, and each line is transformed whole on
 one rank, so only the place of the arithmetic changes with the split.
@@ -154,3 +154,27 @@ class Fourier:
             if transpose:
                 values = transpose.backward(values)
         return np.ascontiguousarray(values)
+
+
+@functools.cache
+def _transpose(world: World, split: Split, axis: int) -> Transpose | None:
+    """Collective the first time. Kept, because MPI has few communicators to give."""
+    if not split.divided[axis]:
+        return None
+    return Transpose(world, split, world.rank, axis, plan_route(split.ranks, [(axis, split.shape)])[1][0])
+
+
+def full_transform(grid: Grid, values: NDArray[Any], *, inverse: bool = False) -> NDArray[Any]:
+    """This rank's block of NumPy's `fftn` or `ifftn` over the first three axes. Collective.
+
+    It moves more data than `Fourier`, and in return the spectrum is split among the ranks as the sites are.
+    """
+    result = np.array(values, np.complex64 if values.dtype in (np.float32, np.complex64) else np.complex128)
+    for axis in (2, 1, 0) if result.size else ():
+        transpose = _transpose(grid.world, grid.split, axis)
+        if transpose:
+            result = transpose.forward(result)
+        result = along(scipy.fft.ifft if inverse else scipy.fft.fft, result, axis, overwrite_x=True)
+        if transpose:
+            result = transpose.backward(result)
+    return np.ascontiguousarray(result)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,3 +41,20 @@ class Grid:
         here = np.array(self.split.position(self.world.rank))
         around = {self.split.rank_at(here + step) for step in itertools.product((-1, 0, 1), repeat=3)}
         return sorted(around - {self.world.rank})
+
+
+def shifted_block(grid: Grid, block: NDArray[Any], axis: int, forward: bool) -> NDArray[Any]:
+    """At each site, the value of its next or previous site along `axis`. Collective.
+
+    The first three axes of `block` are this rank's sites.
+    """
+    step, split = 1 if forward else -1, grid.split
+    result = np.roll(block, -step, axis)
+    if split.ranks[axis] > 1:
+        # The face that has wrapped around within this block belongs to the neighbour behind.
+        face = np.moveaxis(result, axis, 0)[-1 if forward else 0]
+        here, hop = np.array(split.position(grid.world.rank)), step * np.eye(3, dtype=int)[axis]
+        face[...] = grid.world.communicator.sendrecv(
+            face, dest=split.rank_at(here - hop), source=split.rank_at(here + hop)
+        )
+    return result

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from halo.checksum import crc_before
 from halo.grid import Grid
-from halo.pages import PageWriter
+from halo.shared_file import PageWriter
 from halo.split import cuts
 from halo.world import World, mpi
 

@@ -1,7 +1,7 @@
 """The ranks of a run, and what they do together."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -46,17 +46,18 @@ class World:
             self._node = World(mpi().Intracomm(self.communicator.Split_type(mpi().COMM_TYPE_SHARED)))
         return self._node
 
-    def _reduce(self, values: ArrayLike, operation: Any) -> NDArray[Any]:
+    def _reduce(self, values: ArrayLike, operation: str) -> NDArray[Any]:
         result = np.array(values, order="C")
-        self.communicator.Allreduce(mpi().IN_PLACE, result, operation)
+        if self.size > 1:
+            self.communicator.Allreduce(mpi().IN_PLACE, result, getattr(mpi(), operation))
         return result
 
     def sum(self, values: ArrayLike) -> NDArray[Any]:
         """The sum over ranks, element by element. Its rounding depends on the ranks; see `halo.sums`."""
-        return self._reduce(values, mpi().SUM)
+        return self._reduce(values, "SUM")
 
     def max(self, values: ArrayLike) -> NDArray[Any]:
-        return self._reduce(values, mpi().MAX)
+        return self._reduce(values, "MAX")
 
     def broadcast(self, value: T, root: int = 0) -> T:
         return self.communicator.bcast(value, root)
@@ -75,11 +76,40 @@ class World:
             yield
         except CollectiveError as caught:
             error = caught
-        first = int(self._reduce(self.size if error is None else self.rank, mpi().MIN))
+        first = int(self._reduce(self.size if error is None else self.rank, "MIN"))
         if first < self.size:
             shared = self.broadcast(error, first)
             assert shared is not None
             raise error if error is not None and first == self.rank else shared
+
+
+class OneProcess(World):
+    """A world without MPI, for tools on a login node: enough for grids, ghosts and sums, but not for FFTs."""
+
+    def __init__(self) -> None:
+        self.rank, self.size, self._node = 0, 1, self
+
+    def broadcast(self, value: T, root: int = 0) -> T:
+        return value
+
+    def barrier(self) -> None:
+        pass
+
+
+def on_first_rank(world: World, action: Callable[[], T]) -> T:
+    """Do `action` on rank 0, and give its result or its `CollectiveError` to all. Collective."""
+    results: list[T] = []
+    error = None
+    if world.rank == 0:
+        try:
+            results.append(action())
+        except CollectiveError as caught:
+            error = caught
+    if world.size > 1:
+        results, error = world.broadcast((results, error))
+    if error is not None:
+        raise error
+    return results[0]
 
 
 @functools.cache

@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 
-from halo import drafts, pages
+from halo import drafts, shared_file
 from halo.split import factorisations
 from halo.world import alone, world
 from hpclat import InputError, RunError, Simulation
@@ -62,9 +62,9 @@ def test_a_remembered_name_never_leads_a_writer_to_the_finished_file(monkeypatch
 
 
 @pytest.mark.mpi(min_size=2)
-@pytest.mark.parametrize("page", [4096, pages.PAGE_BYTES])
+@pytest.mark.parametrize("page", [4096, shared_file.PAGE_BYTES])
 def test_no_page_has_two_writers(page, writes, monkeypatch, shared_path):
-    monkeypatch.setattr(pages, "PAGE_BYTES", page)
+    monkeypatch.setattr(shared_file, "PAGE_BYTES", page)
     write = PatientFile.write
     monkeypatch.setattr(
         PatientFile, "write", lambda file, data: writes.append((file.tell(), len(data))) or write(file, data)
@@ -108,7 +108,7 @@ def test_a_host_that_sees_an_old_file_or_none_is_not_taken_for_damage(seen, monk
 def test_a_flat_lattice_is_written_in_few_pieces(writes, shared_path):
     save_state(noisy((48, 64, 1), ranks=(1, world().size, 1)), shared_path / "flat.h5", equal_time=False)
     assert verify_state(shared_path / "flat.h5")
-    assert world().sum(len(writes)) <= 2 + (shared_path / "flat.h5").stat().st_size / pages.PAGE_BYTES
+    assert world().sum(len(writes)) <= 2 + (shared_path / "flat.h5").stat().st_size / shared_file.PAGE_BYTES
 
 
 @pytest.mark.parametrize(("call", "overwrite"), [("replace", True), ("link", False)])

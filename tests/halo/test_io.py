@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from halo import io, pages
+from halo import io, shared_file
 from halo.checksum import crc_before
 from halo.grid import Grid
 from halo.split import factorisations
@@ -62,7 +62,7 @@ def test_an_array_survives_any_slab_size(limit, monkeypatch, tmp_path):
 @pytest.mark.mpi
 @pytest.mark.parametrize("limit", [100, 2**24])
 def test_file_and_checksum_are_the_same_on_every_split(limit, monkeypatch, shared_path):
-    monkeypatch.setattr(pages, "PAGE_BYTES", 256)
+    monkeypatch.setattr(shared_file, "PAGE_BYTES", 256)
     monkeypatch.setattr(io, "SETTLE_EVERY", 4)
     monkeypatch.setattr(io, "SLAB_BYTES", limit)
     for split in factorisations(world().size):
