@@ -1,4 +1,4 @@
-"""Numba compilation, with a disk cache that is safe on a cluster.
+"""Compiling Python with Numba, and LLVM code with Numba's LLVM, with a disk cache that is safe on a cluster.
 
 Numba's own cache shares an index file between writers, raises on a damaged entry, and overlooks changes in
 other source files. Here an entry is named after everything that the machine code depends on. Whatever goes
@@ -6,6 +6,9 @@ wrong with it, the function is compiled afresh.
 """
 
 import contextlib
+import ctypes
+import functools
+import hashlib
 import os
 import pickle
 import sys
@@ -15,31 +18,41 @@ from typing import Any, TypeVar, cast
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba import extending
-from numba.core import caching, compiler, serialize
+from numba.core import caching, codegen, compiler, config, serialize
 from numba.core.runtime.nrt import rtsys
 
 from halo import cache
 from halo.fingerprint import digest, fingerprint
 
-__all__ = ["compiled", "digest", "intrinsic"]
+__all__ = ["compiled", "intrinsic", "native", "processor"]
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SWITCHES = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_LOOP_VECTORIZE", "NUMBA_SLP_VECTORIZE")
+
+
+@functools.cache
+def processor() -> tuple[str, str, str]:
+    """LLVM's names for the system, the processor and its features, which Numba's settings may replace."""
+    settings: Any = config
+    name = binding.get_host_cpu_name() if settings.CPU_NAME is None else settings.CPU_NAME
+    features = codegen.get_host_cpu_features() if settings.CPU_FEATURES is None else settings.CPU_FEATURES
+    return binding.get_process_triple(), name, features
 
 
 class _Cache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
 
-    def _key(self, signature: Any, codegen: Any) -> str:
+    def _key(self, signature: Any) -> str:
         tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         settings = _OPTIONS, [os.environ.get(name) for name in _SWITCHES]
-        return digest(fingerprint(self.function), str(signature), codegen.magic_tuple(), tools, settings)
+        return digest(fingerprint(self.function), str(signature), processor(), tools, settings)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if payload := cache.load(self._key(signature, context.codegen())):
+        if payload := cache.load(self._key(signature)):
             # Numba's own cache would load all of its compiler here, and SciPy, which is most of a start.
             rtsys.initialize(context)
             with contextlib.suppress(Exception):
@@ -50,7 +63,7 @@ class _Cache(caching.NullCache):
         if result.library.has_dynamic_globals:  # The code holds addresses of this process.
             return
         with contextlib.suppress(Exception):
-            cache.store(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
+            cache.store(self._key(signature), serialize.dumps(result._reduce()))
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -66,3 +79,49 @@ def compiled(function: F) -> F:
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
+
+
+@functools.cache
+def _engine() -> tuple[Any, Any]:
+    """What loads machine code, and what makes it."""
+    codegen.initialize_llvm()
+    system, name, features = processor()
+    relocation = (
+        "static" if system.startswith("x86") else "pic" if system.startswith("powerpc") else "default"
+    )
+    machine = binding.Target.from_triple(system).create_target_machine(
+        name, features, opt=2, reloc=relocation, jit=True
+    )
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), machine), machine
+
+
+def _object_file(code: str, name: str) -> bytes:
+    module, machine = binding.parse_assembly(code), _engine()[1]
+    module.triple, module.data_layout = processor()[0], str(machine.target_data)
+    module.get_function("main").name = name
+    options = binding.create_pipeline_tuning_options(speed_level=1)  # Higher levels give no faster kernels.
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    builder = binding.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+@functools.cache
+def native(code: str, *arguments: Any) -> Callable[..., None]:
+    """The function `main` of an LLVM module, with arguments of these ctypes. It frees the interpreter lock.
+
+    Code that is in vectors already gains nothing from Numba's wrappers and its two rounds of optimisation,
+    which take most of the time for a small kernel.
+    """
+    key = digest(hashlib.sha256(code.encode()).hexdigest(), _recipe())
+    name, engine = f"native_{key}", _engine()[0]
+    if not (payload := cache.load(key)):
+        cache.store(key, payload := _object_file(code, name))
+    engine.add_object_file(binding.ObjectFileRef.from_data(payload))
+    engine.finalize_object()
+    return ctypes.CFUNCTYPE(None, *arguments)(engine.get_function_address(name))
+
+
+@functools.cache
+def _recipe() -> str:
+    return digest(fingerprint(_object_file), processor(), llvmlite.__version__)

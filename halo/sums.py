@@ -5,6 +5,7 @@ integers in two 64-bit digits, without rounding. The only rounding is that of th
 """
 
 import math
+from operator import lshift
 from typing import Any
 
 import numpy as np
@@ -71,20 +72,26 @@ def deposit(_: Any, sums: Any, which: Any, value: Any) -> Any:
 
 def totals(world: World, sums: NDArray[np.int64]) -> NDArray[np.float64]:
     """Add all ranks' accumulators, and round. Collective. A term of 2^1017 or more, or a NaN, gives NaN."""
-    # Halving the words keeps the sum over ranks from overflowing.
-    halves = world.sum([sums & (2**32 - 1), sums >> 32]).reshape(2, -1, WORDS)
-    exact = [0] * halves.shape[1]
-    filled = np.nonzero(halves)
-    for half, which, word, count in zip(*(part.tolist() for part in (*filled, halves[filled])), strict=True):
-        exact[which] += count << (32 * half + DIGIT_BITS * (word % 2) + 8 * (word // 2))
-    finite = np.count_nonzero(halves[:, :, -2:], axis=(0, 2)) == 0
-    rounded = [_rounded(total) if good else math.nan for total, good in zip(exact, finite, strict=True)]
+    words = sums.reshape(-1, WORDS)
+    if world.size > 1:  # Halving the words keeps the sum over ranks from overflowing.
+        words = world.sum([words & (2**32 - 1), words >> 32]).reshape(-1, WORDS)
+    used = np.bitwise_or.reduce(words).nonzero()[0].tolist()
+    rows = words.take(used, axis=1).tolist()
+    if world.size > 1:
+        halves = zip(rows[: len(rows) // 2], rows[len(rows) // 2 :], strict=True)
+        rows = [[x + (y << 32) for x, y in zip(low, high, strict=True)] for low, high in halves]
+    least = 8 * (used[0] // 2) if used else 0
+    shifts = [DIGIT_BITS * (word % 2) + 8 * (word // 2) - least for word in used if word < WORDS - 2]
+    rounded = [
+        math.nan if any(row[len(shifts) :]) else _rounded(sum(map(lshift, row, shifts)), least - _SMALLEST)
+        for row in rows
+    ]
     return np.array(rounded, np.float64).reshape(sums.shape[:-1])
 
 
-def _rounded(total: int) -> float:
+def _rounded(total: int, exponent: int) -> float:
     try:
-        return total / (1 << _SMALLEST)
+        return total / (1 << -exponent) if exponent < 0 else float(total << exponent)
     except OverflowError:
         return math.inf if total > 0 else -math.inf
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils
 
 from halo.split import Triple, triple
@@ -68,7 +69,22 @@ def traced(
             wanted = trace.builder.icmp_signed(">=", cell, INDEX(0))
             with trace.builder.if_then(wanted, likely=True), trace.inner_scope():
                 _call(stage.formula, _views(stage, arguments, accesses, *site.args))
+    _sweep(site)
     return str(trace.module), accesses, trace.loops
+
+
+def _sweep(site: Any) -> None:
+    """Add the loop that calls the site function with each row of a table, and with the row after it."""
+    row, _, *others = (argument.type for argument in site.args)
+    main = ir.Function(site.module, ir.FunctionType(ir.VoidType(), [row, WORD, WORD, *others]), "main")
+    builder, (table, rows, columns, *others) = ir.IRBuilder(main.append_basic_block()), main.args
+    with cgutils.for_range(builder, rows) as loop:
+        later = builder.add(loop.index, WORD(1))
+        later = builder.select(builder.icmp_signed("<", later, rows), later, loop.index)
+        builder.call(
+            site, [*(builder.gep(table, [builder.mul(k, columns)]) for k in (loop.index, later)), *others]
+        )
+    builder.ret_void()
 
 
 def _call(formula: Callable[..., None], views: Sequence[Any]) -> None:

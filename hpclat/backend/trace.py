@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, registry
+from numba.core import cgutils
 
+from halo.jit import processor
 from hpclat.errors import InputError
 
 INDEX, WORD = ir.IntType(32), ir.IntType(64)
@@ -25,7 +26,7 @@ def vector_bytes() -> int:
         if chosen not in ("16", "32", "64"):
             raise InputError(f"HPCLAT_VECTOR_BYTES is {chosen!r}; set it to 16, 32 or 64, or unset it")
         return int(chosen)
-    features = registry.cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    features = processor()[2].split(",")
     return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
 
 
@@ -135,7 +136,9 @@ class Trace:
         """Emit into a new function of pointers, none of which reaches memory written through another."""
         signature = ir.FunctionType(ir.VoidType(), [pointee.as_pointer() for pointee in pointees])
         function = ir.Function(self.module, signature, self.module.get_unique_name(name))
+        function.linkage = "external" if name == "main" else "internal"
         function.attributes.add("noinline")
+        function.attributes.add("nounwind")
         for argument in function.args:
             argument.add_attribute("noalias")
         outer, self.builder = self.builder, ir.IRBuilder(function.append_basic_block())

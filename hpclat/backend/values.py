@@ -151,7 +151,6 @@ def _compiled(
     if key not in trace.routines:
         was_in_routine, trace.in_routine = trace.in_routine, True
         with trace.function(formula.__name__, [trace.vector] * (2 + len(boxes))) as function:
-            function.linkage = "internal"
             places = (
                 Memory(pointer, box.size) for pointer, box in zip(function.args[1:-1], boxes, strict=True)
             )

@@ -269,12 +269,29 @@ class SumView(View):
         if not 0 <= which < self._count:
             raise IndexError(f"there are only {self._count} sums")
         trace = current()
-        builder, doubles = trace.builder, ir.VectorType(ir.DoubleType(), trace.width)
-        bits = ir.VectorType(INDEX, trace.width)([1 << lane for lane in range(trace.width)])
-        counts = builder.icmp_unsigned("==", builder.and_(trace.splat(self._owned), bits), bits)
-        terms = builder.select(counts, vector(term), trace.constant(0))
         accumulator = trace.element(self._start(WORD), which * sums.WORDS)
-        sums.emit_deposit(builder, accumulator, builder.fpext(terms, doubles))
+        trace.builder.call(_deposit(), [accumulator, vector(term), self._owned])
+
+
+def _deposit() -> Any:
+    """The one function (accumulator, terms, owned lanes) of a module. In place, it is slow to compile."""
+    trace = current()
+    if (key := (_deposit, trace.real)) not in trace.routines:
+        signature = ir.FunctionType(ir.VoidType(), [WORD.as_pointer(), trace.vector, INDEX])
+        trace.routines[key] = function = ir.Function(trace.module, signature, f"deposit{trace.width}")
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        outer, trace.builder = trace.builder, ir.IRBuilder(function.append_basic_block())
+        builder, (accumulator, terms, owned) = trace.builder, function.args
+        bits = ir.VectorType(INDEX, trace.width)([1 << lane for lane in range(trace.width)])
+        counts = builder.icmp_unsigned("==", builder.and_(trace.splat(owned), bits), bits)
+        terms = builder.select(counts, terms, trace.constant(0))
+        sums.emit_deposit(
+            builder, accumulator, builder.fpext(terms, ir.VectorType(ir.DoubleType(), trace.width))
+        )
+        builder.ret_void()
+        trace.builder = outer
+    return trace.routines[key]
 
 
 def modes_between(first: Any, last: Any, views: Sequence[View]) -> Iterator[tuple[Any, tuple[Any, ...]]]:

@@ -1,5 +1,7 @@
 """What a formula can be called with, and how that reaches a kernel."""
 
+import array
+import functools
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -12,7 +14,7 @@ from halo.world import World
 from hpclat.backend.sets import FactorType, SetsType
 from hpclat.backend.stages import Numbers
 from hpclat.backend.views import SumType
-from hpclat.state.fields.cells import Cells, Words
+from hpclat.state.fields.cells import NO_WORDS, WORDS, Cells
 
 
 class Sums:
@@ -38,11 +40,11 @@ class Sums:
 
     def finish(self, world: World) -> None:
         """Collective."""
-        self.totals = sums.totals(world, self.accumulators.sum(axis=0)).reshape(self.shape)
+        self.totals = sums.totals(world, functools.reduce(np.add, self.accumulators)).reshape(self.shape)
 
-    def words(self, thread: int) -> Words:
+    def words(self, thread: int) -> bytes:
         own = self.accumulators[thread]
-        return own.ctypes.data, self.modes or 0, own.strides[0], 0
+        return WORDS.pack(own.ctypes.data, self.modes or 0, own.strides[0], 0)
 
 
 class Factors:
@@ -54,8 +56,8 @@ class Factors:
         self._values = np.ascontiguousarray(values, real)
         self.modes = len(self._values)
 
-    def words(self, thread: int) -> Words:
-        return self._values.ctypes.data, self.modes, self._values.nbytes // self.modes, 0
+    def words(self, thread: int) -> bytes:
+        return WORDS.pack(self._values.ctypes.data, self.modes, self._values.nbytes // self.modes, 0)
 
 
 class Members:
@@ -68,16 +70,14 @@ class Members:
         self.weights = np.ones(self._bounds[-1], real)
         self.modes = len(sizes)
 
-    def words(self, thread: int) -> Words:
-        return self._bounds.ctypes.data, self.modes, self._bounds.itemsize, self.weights.ctypes.data
+    def words(self, thread: int) -> bytes:
+        return WORDS.pack(
+            self._bounds.ctypes.data, self.modes, self._bounds.itemsize, self.weights.ctypes.data
+        )
 
 
 _IN_MEMORY = Cells, Sums, Factors, Members
-
-
-def _is_numbers(argument: object) -> bool:
-    sequence = isinstance(argument, tuple | list | np.ndarray) and len(argument) > 0
-    return sequence and all(isinstance(item, float | np.floating) for item in argument)  # type: ignore[attr-defined]
+_FLOAT, _SEQUENCE, _ONE_NUMBER = (float, np.floating), (tuple, list, np.ndarray), Numbers(None)
 
 
 def argument_type(argument: Any) -> Hashable:
@@ -87,15 +87,18 @@ def argument_type(argument: Any) -> Hashable:
     """
     if isinstance(argument, _IN_MEMORY):
         return argument.type
-    if isinstance(argument, float | np.floating):
-        return Numbers(None)
-    return Numbers(len(argument)) if _is_numbers(argument) else argument
+    if isinstance(argument, _FLOAT):
+        return _ONE_NUMBER
+    if isinstance(argument, _SEQUENCE) and len(argument) and all(isinstance(x, _FLOAT) for x in argument):
+        return Numbers(len(argument))
+    return argument
 
 
-def words(arguments: Sequence[Any], thread: int = 0) -> list[Words]:
-    return [each.words(thread) if isinstance(each, _IN_MEMORY) else (0, 0, 0, 0) for each in arguments]
+def words(arguments: Sequence[Any], thread: int = 0) -> bytes:
+    return b"".join([each.words(thread) if isinstance(each, _IN_MEMORY) else NO_WORDS for each in arguments])
 
 
-def numbers(arguments: Sequence[Any], real: np.dtype[Any]) -> NDArray[Any]:
-    chosen = (argument for argument in arguments if isinstance(argument_type(argument), Numbers))
-    return np.array([number for argument in chosen for number in np.ravel(argument)], real)
+def numbers(arguments: Sequence[Any], real: np.dtype[Any]) -> bytes:
+    """Of arguments that are floats, or sequences of them."""
+    flat = [number for each in arguments for number in ((each,) if isinstance(each, _FLOAT) else each)]
+    return array.array("d" if real.itemsize == 8 else "f", flat).tobytes()

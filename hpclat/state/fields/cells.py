@@ -1,6 +1,7 @@
 """A field's memory as kernels and ghost exchanges see it."""
 
 import math
+import struct
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from halo.layout import Layout
 from hpclat.backend.pairs import HALF_BYTES
 from hpclat.backend.views import FieldType
 
-Words = tuple[int, int, int, int]
+WORDS = struct.Struct("4q")
 """What a kernel is told about an argument: see `hpclat.backend.views.View`."""
+NO_WORDS = bytes(WORDS.size)
 
 
 class Cells:
@@ -47,6 +49,7 @@ class Cells:
             ],
             real,
         )
+        self._bound: tuple[object, int | None, bytes] = None, None, NO_WORDS
         self._changes = [0]  # Shared with the views of single modes.
         self._ghosts: tuple[int, Stencil] = (-1, frozenset())
 
@@ -55,15 +58,18 @@ class Cells:
         """The number of modes, or 1 for a field without that index."""
         return 1 if self.modes is None else self.modes
 
-    def words(self, thread: int = 0, array: NDArray[Any] | None = None) -> Words:
-        """For this field, or for another `array` of the same modes."""
-        array = self.array if array is None else array
-        return (
-            array.ctypes.data + HALF_BYTES * self._skipped,
-            self.count,
-            array.strides[0],
-            self._phases.ctypes.data,
-        )
+    def words(self, thread: int = 0) -> bytes:
+        if self._bound[0] is not self.array or self._bound[1] != self.modes:  # A view is a copy with others.
+            self._bound = self.array, self.modes, self.words_of(self.array)
+        return self._bound[2]
+
+    def words_of(self, array: NDArray[Any]) -> bytes:
+        """For an array of the same modes."""
+        address = array.ctypes.data + HALF_BYTES * self._skipped
+        return WORDS.pack(address, self.count, array.strides[0], self._phases.ctypes.data)
+
+    def overlaps(self, other: "Cells") -> bool:
+        return self._changes is other._changes and np.may_share_memory(self.array, other.array)
 
     @property
     def version(self) -> int:

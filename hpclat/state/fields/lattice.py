@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -16,12 +16,11 @@ from halo.grid import Grid
 from halo.layout import Layout
 from halo.split import Triple
 from hpclat.backend import kernel
-from hpclat.backend.stages import BACKWARD, FORWARD, Stage
-from hpclat.backend.trace import Loops, vector_bytes
-from hpclat.backend.views import HERE, Access
+from hpclat.backend.stages import BACKWARD, FORWARD, Numbers, Stage
+from hpclat.backend.trace import vector_bytes
+from hpclat.backend.views import HERE, FieldType, SumType
 from hpclat.errors import InputError
 from hpclat.state.fields import arguments as binding
-from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.cells import Cells
 from hpclat.state.fields.ordering import sweep_order, wide_tile
 from hpclat.theory.algebra import special_unitary
@@ -58,6 +57,35 @@ REALS: dict[str, np.dtype[Any]] = {"double": np.dtype(np.float64), "single": np.
 NEIGHBOURHOOD = (HERE, *FORWARD, *BACKWARD)
 
 
+class _Launch:
+    """A formula's kernel for one kind of arguments, and the places of those that need care."""
+
+    def __init__(self, built: kernel.Kernel, types: Sequence[Hashable]) -> None:
+        def places(kind: type) -> list[int]:
+            return [k for k, each in enumerate(types) if isinstance(each, kind)]
+
+        self.kernel, self.fields = built, places(FieldType)
+        self.sums, self.numbers = places(SumType), places(Numbers)
+        self.written = [k for k in self.fields if built.accesses[k].written]
+        self.ghosts = [(k, sides) for k in self.fields if (sides := _stencil(built.accesses[k].shifts))]
+
+    def check(self, arguments: Sequence[Any], layout: Layout) -> None:
+        for k in self.fields:
+            if arguments[k].layout is not layout:
+                raise ValueError("a field belongs to another lattice")
+        for loop in self.kernel.loops:
+            if len({arguments[k].modes for k in loop} - {None}) > 1:
+                raise ValueError("the arguments differ in their number of modes")
+        for k, _ in self.ghosts:
+            for target in self.written:
+                if arguments[k].overlaps(arguments[target]):
+                    raise ValueError("a formula cannot write a field that it reads at other sites")
+
+
+def _stencil(shifts: Iterable[Triple]) -> Stencil:
+    return frozenset().union(*map(stencil_of, shifts))
+
+
 class Lattice:
     """A periodic lattice of SU(`colours`) fields, on the ranks of `world` (by default all). Collective."""
 
@@ -83,6 +111,7 @@ class Lattice:
         )
         self.threads = Threads(threads)
         self._plans: dict[Stencil, Plan] = {}
+        self._launches: dict[Hashable, _Launch] = {}
         self._planes: dict[int, NDArray[np.int64]] = {}
 
     def plan(self, stencil: Stencil) -> Plan:
@@ -105,6 +134,11 @@ class Lattice:
         table[:, -1] = layout.owned(positions)
         return table
 
+    @functools.cached_property
+    def _rows(self) -> list[kernel.Rows]:
+        """The part of the table for each thread."""
+        return [*map(kernel.Rows.of, np.array_split(self._table, self.threads.count))]
+
     def planes(self, axis: int) -> NDArray[np.int64]:
         """For each cell: its number, its position along an axis, and the lanes that it owns."""
         if axis not in self._planes:
@@ -114,13 +148,18 @@ class Lattice:
             )
         return self._planes[axis]
 
+    def _bind(self, formula: Callable[..., None], arguments: Sequence[Any]) -> _Launch:
+        key = formula, tuple(map(binding.argument_type, arguments))
+        if (bound := self._launches.get(key)) is None:
+            columns = tuple((shift, column) for column, shift in enumerate(NEIGHBOURHOOD))
+            stage = Stage(formula, columns, owned=len(columns))
+            built = kernel.build((stage,), key[1], self.real, self.layout.width)
+            bound = self._launches[key] = _Launch(built, key[1])
+        return bound
+
     def trace(self, formula: Callable[..., None], *arguments: Any) -> kernel.Kernel:
         """The kernel that `launch` would run. It is compiled when it first runs."""
-        columns = tuple((shift, column) for column, shift in enumerate(NEIGHBOURHOOD))
-        stage = Stage(formula, columns, owned=len(columns))
-        return kernel.build(
-            (stage,), tuple(map(binding.argument_type, arguments)), self.real, self.layout.width
-        )
+        return self._bind(formula, arguments).kernel
 
     def launch(self, formula: Callable[..., None], *arguments: Any) -> None:
         """Run `formula(x, *arguments)` at every site x. Collective.
@@ -128,43 +167,30 @@ class Lattice:
         The formula sees a `Field` as a `FieldView`, `Sums` as a `SumView`, and a float as a `Lane`. It is
         compiled once for each kind of arguments. The ghosts that it reads are brought up to date first.
         """
-        built = self.trace(formula, *arguments)
-        uses = [use for use in zip(arguments, built.accesses, strict=True) if isinstance(use[0], Cells)]
-        self._check(uses, arguments, built.loops)
-        self.update_ghosts([(field, access.shifts) for field, access in uses])
-
-        wanted = [argument for argument in arguments if isinstance(argument, Sums)]
-        for each in wanted:
-            each.reset(self.threads.count)
-        numbers = binding.numbers(arguments, self.real)
-        parts = enumerate(np.array_split(self._table, self.threads.count))
-        jobs = [(part, np.array(binding.words(arguments, k), np.int64), numbers) for k, part in parts]
-        self.threads.run(built.sweep, jobs)
-
-        for field, access in uses:
-            if access.written:
-                field.changed()
-        for each in wanted:
-            each.finish(self.world)
-
-    def _check(self, uses: Sequence[tuple[Cells, Access]], arguments: Sequence[Any], loops: Loops) -> None:
-        if any(field.layout is not self.layout for field, _ in uses):
-            raise ValueError("a field belongs to another lattice")
-        if any(len({arguments[k].modes for k in loop} - {None}) > 1 for loop in loops):
-            raise ValueError("the arguments differ in their number of modes")
-        for target in (field for field, access in uses if access.written):
-            for field, access in uses:
-                if access.shifts - {HERE} and np.may_share_memory(field.array, target.array):
-                    raise ValueError("a formula cannot write a field that it reads at other sites")
+        bound = self._bind(formula, arguments)
+        bound.check(arguments, self.layout)
+        if bound.ghosts:
+            self._fill_ghosts([(arguments[k], stencil) for k, stencil in bound.ghosts])
+        for k in bound.sums:
+            arguments[k].reset(self.threads.count)
+        numbers = bound.numbers and binding.numbers([arguments[k] for k in bound.numbers], self.real)
+        jobs = [(*rows, binding.words(arguments, k), numbers or None) for k, rows in enumerate(self._rows)]
+        self.threads.run(bound.kernel.sweep, jobs)
+        for k in bound.written:
+            arguments[k].changed()
+        for k in bound.sums:
+            arguments[k].finish(self.world)
 
     def update_ghosts(self, reads: Sequence[tuple[Cells, Iterable[Triple]]]) -> None:
         """Fill the ghosts that each field needs to be read at some shifts, if they are stale. Collective."""
-        needs = [(field, frozenset().union(*map(stencil_of, shifts))) for field, shifts in reads]
-        needs = [(field, stencil) for field, stencil in needs if stencil and field.array.size]
-        if not needs:
-            return
-        # One rank alone may have changed a field.
-        stale = self.world.max([int(not stencil <= field.fresh_ghosts) for field, stencil in needs])
+        self._fill_ghosts([(field, stencil) for field, shifts in reads if (stencil := _stencil(shifts))])
+
+    def _fill_ghosts(self, needs: Sequence[tuple[Cells, Stencil]]) -> None:
+        stale: Any = [
+            int(field.array.size > 0 and not stencil <= field.fresh_ghosts) for field, stencil in needs
+        ]
+        if stale and self.world.size > 1:  # One rank alone may have changed a field.
+            stale = self.world.max(stale)
         for (field, stencil), update in zip(needs, stale, strict=True):
             if update:
                 self.plan(stencil).exchange(field.array).complete(field.array)

@@ -1,5 +1,6 @@
 """Runs the leapfrog's two stages, with the ghost exchange hidden behind the interior."""
 
+import sys
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from halo.exchange import FACES_AND_SKEW_EDGES, Exchange
 from hpclat.backend import kernel
 from hpclat.backend.stages import Numbers, Relay, Stage
 from hpclat.state.fields import arguments as binding
+from hpclat.state.fields.cells import NO_WORDS
 from hpclat.state.fields.field import Field
 from hpclat.state.sweeps import schedule
 from hpclat.state.sweeps.schedule import Navigator, Route
@@ -83,12 +85,11 @@ class Sweep:
         types = (*relays, *map(type_of, arguments), *[Numbers(3)] * weights)
         built = kernel.build((send, update), types, lattice.real, lattice.layout.width)
         self._words = [
-            [*binding.words(arguments, thread), *[(0,) * 4] * weights]
-            for thread in range(lattice.threads.count)
+            binding.words(arguments, thread) + NO_WORDS * weights for thread in range(lattice.threads.count)
         ]
         self._relayed = fields
         self._routed: weakref.WeakKeyDictionary[Route, list[Phase]] = weakref.WeakKeyDictionary()
-        self._stepper, self._sweep, self._arguments = stepper, built.sweep, arguments
+        self._stepper, self._kernel, self._arguments = stepper, built, arguments
         self.code = built.code
         self._numbers = np.zeros(3 * weights, lattice.real)
         uses = zip(arguments, built.accesses[len(relays) :], strict=False)
@@ -97,32 +98,32 @@ class Sweep:
 
     def _phases(self, route: Route) -> list[Phase]:
         if route not in self._routed:
-            relays = [
-                field.words(array=relay) for field, relay in zip(self._relayed, route.relays, strict=False)
-            ]
-            words = [np.array([*relays, *each], np.int64) for each in self._words]
+            relays = b"".join(map(Field.words_of, self._relayed, route.relays))
             self._routed[route] = [
-                [(table, own, self._numbers) for table, own in zip(tables, words, strict=False)]
+                [
+                    (*kernel.Rows.of(table), relays + own, self._numbers.ctypes.data)
+                    for table, own in zip(tables, self._words, strict=False)
+                ]
                 for tables in (route.schedule.interior, route.schedule.boundary, route.schedule.seams)
             ]
         return self._routed[route]
 
-    def _run(self, phase: Phase, rows: slice | None = None) -> None:
+    def _run(self, phase: Phase, *rows: int) -> None:
         if phase:
-            jobs = phase if rows is None else [(table[rows], *others) for table, *others in phase]
-            self._stepper.lattice.threads.run(self._sweep, jobs)
+            jobs = [(*kernel.Rows(*job[:3]).part(*rows), *job[3:]) for job in phase] if rows else phase
+            self._stepper.lattice.threads.run(self._kernel.sweep, jobs)
 
     def _run_polling(self, phase: Phase) -> float:
         """Run a phase in pieces for as long as messages travel, and return the seconds spent in MPI."""
         stepper, done, polling = self._stepper, 0, 0.0
-        while stepper.has_peers and phase and done + 2 * POLL_ROWS < len(phase[0][0]):
-            self._run(phase, slice(done, done := done + POLL_ROWS))
+        while stepper.has_peers and phase and done + 2 * POLL_ROWS < phase[0][1]:
+            self._run(phase, done, done := done + POLL_ROWS)
             began = perf_counter()
             arrived = [exchange.poll() for exchange, _ in stepper.exchanges]
             polling += perf_counter() - began
             if all(arrived):
                 break
-        self._run(phase, slice(done, None) if done else None)
+        self._run(phase, *((done, sys.maxsize) if done else ()))
         return polling
 
     def __call__(self, weights: Sequence[float]) -> float:
