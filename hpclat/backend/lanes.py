@@ -1,10 +1,14 @@
 """One real number at several sites at once."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from hpclat.backend.trace import Memory, Scope, current
+import numpy as np
+from llvmlite import ir
+
+from hpclat.backend.trace import INDEX, Memory, Scope, current
 
 SHORT_SUM = 4
 PAUSE = 80
@@ -186,3 +190,82 @@ def select(condition: Mask | bool, yes: Real, no: Real) -> Lane:
 
 def sqrt(number: Real) -> Lane:
     return Lane(current().elementwise("sqrt", vector(number)))
+
+
+# What follows is vector code for what the C library does one site at a time, and far more slowly.
+# Each constant comes with what rounding to a double has dropped from it.
+_LOG_2, _HALF_PI = (math.log(2), 2.3190468138462996e-17), (math.pi / 2, 6.123233995736766e-17)
+
+
+def _applied(name: str, x: Real) -> Lane:
+    return Lane(current().elementwise(name, vector(x)))
+
+
+def _series(x: Real, radius: float, coefficient: Callable[[int], float]) -> Real:
+    """A power series, exact to rounding for |x| <= radius."""
+    rounding, total = np.finfo(current().real).eps / 8, 0.0
+    count = next(k for k in itertools.count(1) if abs(coefficient(k)) * radius**k < rounding)
+    for k in reversed(range(count)):
+        total = total * x + coefficient(k)  # type: ignore[assignment]
+    return total
+
+
+def _reduced(x: Real, period: tuple[float, float]) -> tuple[Lane, Any]:
+    """The whole n and the rest in x = n period + rest. n multiplies short pieces of the period exactly."""
+    n, left, bits = _applied("rint", x / period[0]), period[0], np.finfo(current().real).nmant // 2
+    for scale in (2.0**bits, 4.0**bits):
+        piece = math.floor(left * scale) / scale
+        x, left = x - n * piece, left - piece
+    return n, x - n * (left + period[1])
+
+
+def _mended(name: str, x: Real, value: Real, usual: Mask) -> Lane:
+    """`value` at the `usual` sites, and the C library's function at the rare others."""
+    builder, argument, quick = current().builder, vector(x), vector(value)
+    flags, before = builder.bitcast((~usual).bits, ir.IntType(current().width)), builder.block
+    with builder.if_then(builder.icmp_unsigned("!=", flags, flags.type(0)), likely=False):
+        slow, rare = builder.select(usual.bits, quick, current().elementwise(name, argument)), builder.block
+    merged = builder.phi(quick.type)
+    merged.add_incoming(quick, before)
+    merged.add_incoming(slow, rare)
+    return Lane(merged)
+
+
+def _bits(x: Real) -> Any:
+    trace = current()
+    return trace.builder.bitcast(vector(x), ir.VectorType(ir.IntType(8 * trace.real.itemsize), trace.width))
+
+
+def exp(x: Real) -> Lane:
+    trace, numbers = current(), np.finfo(current().real)
+    n, rest = _reduced(x, _LOG_2)
+    bits = _bits(n + (2.0**numbers.nmant + numbers.maxexp - 1))  # Its last bits are the exponent of 2^n.
+    power = trace.builder.bitcast(trace.builder.shl(bits, bits.type(numbers.nmant)), trace.vector)
+    value = _series(rest, 0.35, lambda k: 1 / math.factorial(k)) * Lane(power)
+    return _mended("exp", x, value, _applied("fabs", n) < numbers.maxexp - 2.0)
+
+
+def log(x: Real) -> Lane:
+    trace, numbers = current(), np.finfo(current().real)
+    builder, bits, x = trace.builder, _bits(x), Lane(vector(x))
+    exponent = builder.ashr(builder.sub(bits, _bits(math.sqrt(0.5))), bits.type(numbers.nmant))
+    near_1 = builder.sub(bits, builder.shl(exponent, bits.type(numbers.nmant)))
+    mantissa = Lane(builder.bitcast(near_1, trace.vector))
+    n = Lane(builder.sitofp(builder.trunc(exponent, ir.VectorType(INDEX, trace.width)), trace.vector))
+    t = (mantissa - 1.0) / (mantissa + 1.0)
+    value = n * _LOG_2[0] + 2 * t * _series(t * t, 0.03, lambda k: 1 / (2 * k + 1))
+    return _mended("log", x, value, (x > float(numbers.tiny)) & (x < float(numbers.max)))
+
+
+def sin_and_cos(x: Real) -> tuple[Lane, Lane]:
+    n, rest = _reduced(x, _HALF_PI)
+    cos = _series(rest * rest, 0.62, lambda k: (-1) ** k / math.factorial(2 * k))
+    sin = _series(rest * rest, 0.62, lambda k: (-1) ** k / math.factorial(2 * k + 1)) * rest
+    quarters = n - 4 * _applied("rint", n / 4)
+    size = _applied("fabs", quarters)
+    straight, across = 1.0 - size, quarters * (2.0 - size)  # The cosine and the sine of n pi/2.
+    usual = _applied("fabs", n) < 2.0 ** (np.finfo(current().real).nmant // 2 - 1)
+    return (
+        _mended("sin", x, sin * straight + cos * across, usual),
+        _mended("cos", x, cos * straight - sin * across, usual),
+    )

@@ -1,9 +1,8 @@
 """A formula's value, and its terms in s and s^2 along each mode, at every site or summed over the sites."""
 
 import functools
-import sys
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,11 +16,12 @@ from hpclat.state.modes import log_scale
 from hpclat.state.state import State
 from hpclat.theory import Adjoint, Links
 from hpclat.theory.algebra.taylor import Direction
-from hpclat.theory.derivatives.fields import VaryingField, varying
+from hpclat.theory.derivatives.colour import Vector
+from hpclat.theory.derivatives.fields import VaryingField, deep, varying
 from hpclat.theory.derivatives.numbers import Number
 
 Formula = Callable[..., Any]
-"""`formula(x, U, E, **given)` returns a number, or a list of them."""
+"""`formula(x, U, E, **given)` returns a number or a colour vector, or a list of either."""
 Reduction = Callable[[Field], NDArray[Any]]
 """From a field with a direction for each number, to an array ([modes,] ..., numbers)."""
 
@@ -45,17 +45,25 @@ class Terms:
     second: NDArray[Any]
 
 
-def _numbers(
-    formula: Formula, x: Site, fields: Sequence[Any], names: Sequence[str], given: Sequence[Any]
-) -> Any:
-    def wrapped(name: str, item: Any) -> Any:
+def wrapped(names: Sequence[str], given: Sequence[Any]) -> dict[str, Any]:
+    """The further arguments of a kernel, as a formula sees them."""
+
+    def wrap(name: str, item: Any) -> Any:
         if isinstance(item, FieldView):
             return VaryingField(item)
         if name == "weights":
             return Weights([*map(Number, item[:3])], [*map(Number, item[3:])])
         return [*map(Number, item)] if isinstance(item, list) else Number(item)
 
-    return formula(x, *fields, **{name: wrapped(name, item) for name, item in zip(names, given, strict=True)})
+    return {name: wrap(name, item) for name, item in zip(names, given, strict=True)}
+
+
+def _numbers(result: Any) -> tuple[list[Any], dict[str, int]]:
+    """The numbers in a formula's result, and the names and the lengths of its axes."""
+    items, axes = (result, {"component": len(result)}) if isinstance(result, list) else ([result], {})
+    if not isinstance(items[0], Vector):
+        return items, axes
+    return [number for X in items for number in X], axes | {"colour": items[0].value.size}
 
 
 def _put(
@@ -68,40 +76,27 @@ def _put(
             sink[which, x] = along.number(number, order)
 
 
-@contextmanager
-def _deep() -> Iterator[None]:
-    """The terms of a long sum are found by recursion."""
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 100_000))
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(limit)
-
-
 def _expand(
     x: Site, formula: Formula, order: int, names: Sequence[str], U: Links, E: Adjoint, *others: Any
 ) -> None:
     """`others` are what the formula is given, then a place for the value, and then a, e and their places."""
     given, (value, *of_modes) = others[: len(names)], others[len(names) :]
-    result = _numbers(formula, x, varying(U, E, order), names, given)
-    numbers = result if isinstance(result, list) else [result]
+    numbers, _ = _numbers(formula(x, *varying(U, E, order), **wrapped(names, given)))
     _put(x, numbers, Direction(), 0, value)
     for a, e, *sinks in each_mode(*of_modes) if order else ():
         along = Direction(a, e)
-        with _deep():
+        with deep():
             for k, sink in enumerate(sinks):
                 _put(x, numbers, along, k + 1, sink)
 
 
 @functools.cache
-def _probe(formula: Formula, names: Sequence[str], types: Hashable) -> tuple[Formula, list[tuple[int, ...]]]:
-    """A formula that only notes the shape of the result, in the list."""
-    shapes: list[tuple[int, ...]] = []
+def _probe(formula: Formula, names: Sequence[str], types: Hashable) -> tuple[Formula, list[dict[str, int]]]:
+    """A formula that only notes the axes of the result, in the list."""
+    shapes: list[dict[str, int]] = []
 
     def probe(x: Site, U: Links, E: Adjoint, *given: Any) -> None:
-        result = _numbers(formula, x, varying(U, E, 0), names, given)
-        shapes.append((len(result),) if isinstance(result, list) else ())
+        shapes.append(_numbers(formula(x, *varying(U, E, 0), **wrapped(names, given)))[1])
 
     return probe, shapes
 
@@ -113,6 +108,8 @@ class Expansion:
     ----------
     shape
         That of the formula's result at one site. If it is not given, one more tracing finds it.
+    dimensions
+        The names of those axes.
     """
 
     def __init__(
@@ -128,8 +125,9 @@ class Expansion:
         probe, shapes = _probe(formula, tuple(self._given), types)
         if shape is None and not shapes:
             now.lattice.trace(probe, *arguments)
-        self.shape = shapes[0] if shape is None else shape
-        self._count = self.shape[0] if self.shape else 1
+        axes = shapes[0] if shape is None else dict(zip(("component", "colour"), shape, strict=False))
+        self.dimensions, self.shape = tuple(axes), tuple(axes.values())
+        self._count = math.prod(self.shape)
 
     def terms(self, order: int = 2, reduction: Reduction | None = None) -> Terms:
         """Along the modes: the means over the sites, or the `reduction` of the values on them. Collective."""
@@ -138,7 +136,8 @@ class Expansion:
     def one_loop(self, terms: Terms, reduction: Reduction | None = None) -> NDArray[np.float64]:
         """For each share of the modes, the whole term in s^2, as it is without any rescaling. Collective."""
         now, sets, logarithms = self._now, self._now.sets, log_scale(self._now)
-        shares = self._terms(now.a2, now.e2, 1, reduction).first
+        a2, e2 = (each.modes_in(range(len(sets.sizes))) for each in (now.a2, now.e2))
+        shares = self._terms(a2, e2, 1, reduction).first
         labels = np.repeat(range(len(shares)), sets.sizes)
         for share, weight, term in zip(labels, sets.stored_weights(logarithms), terms.second, strict=True):
             shares[share] += weight * term

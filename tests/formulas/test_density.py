@@ -36,6 +36,9 @@ def everything(x, U, E):
         clover.squared_norm() + (clover @ E[2, x].i).ah()[1],
         (turned.H @ P).transport(E[0, x].bracket(P.ah())).dot(clover.transport(E[1, x + 0 - 2]) / 3),
         hpclat.where((size > 1.5) & ~(size >= 9), E[0, x], -E[1, x]).dot(E[2, x]) + abs(E[2, x][0]),
+        hpclat.exp(-size) * hpclat.sin(E[0, x][0]) + hpclat.log(size) * hpclat.cos(P.trace().re),
+        size**-0.3 + 2 ** E[1, x][2] + size ** hpclat.cos(size),
+        (size * (1 - P).H + P @ E[1, x].i).trace().re,
         2,
     )
 
@@ -65,7 +68,7 @@ def test_derived_variations_agree_with_finite_differences(colours):
     first, second = terms(
         lambda s: simulation_of(displaced(fields, 1, s)).measure(everything)["profile"], 2e-4
     )
-    assert result["profile_variation"].shape == (2, 3, 6)
+    assert result["profile_variation"].shape == (2, 3, 9)
     assert_allclose(result["profile_variation"][1], first, atol=1e-9 * abs(first).max())
     assert_allclose(result["profile_second_variation"][1], 2 * second, atol=1e-6 * abs(second).max())
     assert_allclose(result["variation"], result["profile_variation"].mean(axis=1), atol=1e-12)
@@ -175,6 +178,8 @@ def helper_with_a_fault(link, field):
         (lambda x, U, E: E[x, 0][0], None, r"as \[i, x\]"),
         (lambda x, U, E: E[0, x + -1][0], None, "0, 1 or 2"),
         (lambda x, U, E: U[0, x].T, None, "has no `T`"),
+        (lambda x, U, E: (E[0, x], 1), None, "or else colour vectors"),
+        (lambda x, U, E: hpclat.exp(E[0, x]), None, "exp needs a number"),
         (lambda x, U, E: None, None, "returns nothing"),
     ],
 )

@@ -5,7 +5,7 @@ from typing import Any
 
 from hpclat.theory.algebra.numbers import Complex
 from hpclat.theory.algebra.taylor import Direction, plus
-from hpclat.theory.derivatives.numbers import Number, Varying, is_number, noun
+from hpclat.theory.derivatives.numbers import Number, Offset, Varying, is_number, noun
 
 
 def _require(kind: type[Varying], item: Any, operation: str) -> None:
@@ -74,6 +74,15 @@ class Matrix(Varying):
     """Any sum or product of links, and of i times colour vectors. A number counts as a multiple of 1."""
 
     noun = "a matrix"
+    _summands: tuple[tuple[Any, "Matrix | None"], ...] = ()
+    """Of a linear combination: factors and matrices, with None for 1. Re Tr is taken term by term."""
+
+    def _as_sum(self) -> tuple[tuple[Any, "Matrix | None"], ...]:
+        return self._summands or ((1.0, self),)
+
+    def _made_of(self, *summands: tuple[Any, "Matrix | None"]) -> "Matrix":
+        self._summands = summands
+        return self
 
     @property
     def _general(self) -> type[Varying]:
@@ -83,9 +92,15 @@ class Matrix(Varying):
         if _starts_a_sum(other):
             return self
         if is_number(other):
-            other = Matrix(self.value.group.identity()) * other
+            other = Matrix(self.value.group.identity())._made_of((1.0, None)) * other
         _require(Matrix, other, "a sum with a matrix")
-        return Matrix.sum(self, other)
+        return Matrix.sum(self, other)._made_of(*self._as_sum(), *other._as_sum())
+
+    def __mul__(self, other: Any) -> "Matrix":
+        return super().__mul__(other)._made_of((other, self))
+
+    def __neg__(self) -> "Matrix":
+        return self * -1.0
 
     def __matmul__(self, other: "Matrix") -> "Matrix":
         _require(Matrix, other, "@")
@@ -93,7 +108,7 @@ class Matrix(Varying):
 
     @property
     def H(self) -> "Matrix":
-        return Matrix.linear(lambda M: M.H, self)
+        return Matrix.linear(lambda M: M.H, self)._made_of((1.0, self))  # It has the same Re Tr.
 
     def ah(self) -> Vector:
         return Vector.linear(lambda M: M.ah(), self)
@@ -103,9 +118,13 @@ class Matrix(Varying):
         return (self @ X.i @ self.H).ah()
 
     def trace(self) -> Complex:
-        return Complex(
-            Number.linear(lambda M: M.trace().re, self), Number.linear(lambda M: M.trace().im, self)
-        )
+        return Complex(self._real_trace(), Number.linear(lambda M: M.trace().im, self))
+
+    def _real_trace(self) -> Any:
+        if not self._summands:
+            return Number.linear(lambda M: M.trace().re, self)
+        colours = self.value.group.colours
+        return sum(factor * (colours if M is None else M._real_trace()) for factor, M in self._summands)
 
     def squared_norm(self) -> Number:
         return Number.bilinear(lambda A, B: A.overlap(B), self, self)
@@ -140,6 +159,12 @@ class Link(Matrix):
     def of(cls, *arguments: Any) -> Any:
         """Arithmetic leaves the group."""
         return Matrix.of(*arguments)
+
+    def _real_trace(self) -> Number:
+        """Re Tr U = N - |1 - U|^2 / 2 in the group. Only that form keeps the digits of a weak field."""
+        group, trace = self.value.group, super()._real_trace()
+        deficit = (self.value - group.identity()).squared_norm() * -0.5
+        return Offset(group.colours, Number(deficit, trace.rule, trace.order))
 
     def _carried(self, X: Vector) -> Vector:
         return Vector.linear(self.value.transport, X)

@@ -1,5 +1,8 @@
 """Fields as series in s, along the direction `Direction(a, e)`."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from hpclat.backend.views import FieldView, Site
@@ -31,3 +34,14 @@ class VaryingField:
 def varying(U: FieldView[Matrix], E: FieldView[Algebra], order: int) -> tuple[Any, Any]:
     """exp(i s a) U and E + s e, for terms up to s^order."""
     return VaryingField(U, 0, order), VaryingField(E, 1, order)
+
+
+@contextmanager
+def deep() -> Iterator[None]:
+    """The terms of a long sum are found by recursion."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 100_000))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)

@@ -1,9 +1,12 @@
 """Real numbers that depend on s, and what all such series refuse."""
 
+import math
+from collections.abc import Callable
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
+from hpclat.backend import lanes
 from hpclat.backend.lanes import BRANCH, Lane, Mask, select, sqrt
 from hpclat.backend.values import Value
 from hpclat.theory.algebra.numbers import Complex
@@ -85,8 +88,12 @@ class Number(Varying):
         return self._through(inverse, -inverse * inverse, inverse * inverse * inverse) * other
 
     def __pow__(self, power: Any) -> Any:
-        if not isinstance(power, int | float) or 2 * power != round(2 * power):
-            raise TypeError("a power in a formula must be a whole or a half number, such as 2, -1 or 0.5")
+        power = plain(power)
+        if not isinstance(power, float):
+            return exp(log(self) * power)
+        if 2 * power % 1:
+            logarithm, factors = lanes.log(self.value), (1.0, power, power * (power - 1) / 2)
+            return self._through(*(lanes.exp(logarithm * (power - k)) * factors[k] for k in range(3)))
         if power < 0:
             return 1.0 / self**-power
         result: Any = 1.0
@@ -96,6 +103,9 @@ class Number(Varying):
         for _ in range(int(power)):
             result = self * result
         return result
+
+    def __rpow__(self, base: Any) -> Any:
+        return exp(self * log(base))
 
     def __abs__(self) -> Any:
         return where(self < 0.0, -self, self)
@@ -115,7 +125,66 @@ class Number(Varying):
         return -self <= -other
 
     def __float__(self) -> NoReturn:
-        raise TypeError("the functions of math and NumPy cannot take a field. Use + - * /, ** and abs")
+        raise TypeError(
+            "the functions of math and NumPy cannot take a field. Use hpclat.exp, log, sin and cos"
+        )
+
+
+class Offset(Number):
+    """A constant plus a `rest`. Constants are added up first, so that 1 - (1 - small) is exactly small."""
+
+    def __init__(self, constant: float, rest: Number) -> None:
+        super().__init__(rest.value + constant, rest.rule, rest.order)
+        self._constant, self._rest = constant, rest
+
+    @classmethod
+    def of(cls, *arguments: Any) -> Any:
+        return Number.of(*arguments)
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, Offset):
+            return Offset(self._constant + other._constant, self._rest + other._rest)
+        if isinstance(plain(other), float):
+            return Offset(self._constant + plain(other), self._rest)
+        return super().__add__(other)
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(plain(other), float):
+            return Offset(self._constant * plain(other), self._rest * other)
+        return super().__mul__(other)
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+
+def _function(name: str, argument: Any, coefficients: Callable[[Any], tuple[Any, Any, Any]]) -> Any:
+    if isinstance(argument, Symbol):
+        return argument.transcript.note(f"{name} of", argument)
+    if isinstance(argument, Number):
+        return argument._through(*coefficients(argument.value))
+    if not is_number(argument):
+        raise TypeError(f"{name} needs a number, not {noun(argument)}")
+    return getattr(math, name)(argument)
+
+
+def exp(x: Any) -> Any:
+    """In a formula: the exponential of a number. That of a colour vector is `X.exp()`."""
+    return _function("exp", x, lambda x: (y := lanes.exp(x), y, y / 2))
+
+
+def log(x: Any) -> Any:
+    """In a formula: the natural logarithm of a number."""
+    return _function("log", x, lambda x: (lanes.log(x), y := 1.0 / x, y * y * -0.5))
+
+
+def sin(x: Any) -> Any:
+    """In a formula: the sine of a number."""
+    return _function("sin", x, lambda x: (*(y := lanes.sin_and_cos(x)), y[0] * -0.5))
+
+
+def cos(x: Any) -> Any:
+    """In a formula: the cosine of a number."""
+    return _function("cos", x, lambda x: ((y := lanes.sin_and_cos(x))[1], -y[0], y[1] * -0.5))
 
 
 def where(condition: Mask | bool, yes: Any, no: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from hpclat.backend.views import Site
 
 _OPERATORS = (
-    "add radd sub rsub mul rmul truediv rtruediv matmul rmatmul pow neg abs lt le gt ge "
+    "add radd sub rsub mul rmul truediv rtruediv matmul rmatmul pow rpow neg abs lt le gt ge "
     "and rand or ror invert getitem call"
 )
 
