@@ -243,7 +243,7 @@ def read_header(path: Path) -> Header:
             raise InputError(f"{path}: the attribute `seed` must be a whole number, and is {header.seed}")
         if header.twists is not None and header.twists.shape != (header.modes, 3):
             raise damaged(path, f"memory/{TWISTS} must have the shape {header.modes, 3}")
-        if header.shares not in (0, len(Sets.recall(header.memory, header.modes).sizes)):
+        if header.shares not in (0, len(Sets.recall(header.memory, header.modes).field_sizes)):
             raise damaged(path, "a2 does not fit the sets of its modes")
         for name, shape in header.shapes().items():
             if file[name].shape != shape:

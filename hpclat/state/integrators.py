@@ -27,6 +27,13 @@ DRIFTS = {"leapfrog": (1.0,), "fourth_order": _symmetric(0.245298957184271, 0.60
 """Fractions of dt. A step begins and ends with a kick."""
 
 
+def kick_times(integrator: Integrator, time: float, dt: float) -> Iterator[tuple[float, float]]:
+    """For each kick of a step, its time and its length."""
+    for kick, drift in zip(KICKS[integrator], (*DRIFTS[integrator], 0), strict=True):
+        yield time, kick * dt
+        time += drift * dt
+
+
 def stages(
     integrator: Integrator, geometry: Geometry, time: float, dt: float, lag: float
 ) -> Iterator[Sequence[float]]:

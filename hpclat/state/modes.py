@@ -80,7 +80,8 @@ def divide(state: State, exponents: Sequence[int]) -> None:
         state.lattice.launch(_multiply, state.a, state.e, factors)
     if any(exponents) and state.second_order:
         shift = state.sets.log_scale(before) - state.sets.log_scale(after)
-        state.lattice.launch(_multiply, state.a2, state.e2, Factors(np.exp(shift), state.lattice.real))
+        fields = (each.modes_in(range(len(shift))) for each in (state.a2, state.e2))
+        state.lattice.launch(_multiply, *fields, Factors(np.exp(shift), state.lattice.real))
 
 
 def _multiply(x: Site, *views: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, MutableMapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,12 +27,21 @@ class Sets:
         For each share: the number of its modes, its set, and the factor with which each of them counts.
     count
         The number of sets. A batch of modes keeps it, though it has shares in only some of them.
+    driven
+        Whether each set also has a second-order field without modes, which `State.sources` drive.
+        These come after those of the shares.
     """
 
     sizes: tuple[int, ...]
     labels: tuple[int, ...]
     weights: tuple[float, ...]
     count: int
+    driven: bool = False
+
+    @property
+    def field_sizes(self) -> tuple[int, ...]:
+        """For each second-order field, the number of its modes."""
+        return self.sizes + (0,) * (self.driven * len(set(self.labels)))
 
     @classmethod
     def summed(cls, size: int, count: int = 1) -> Self:
@@ -58,7 +67,8 @@ class Sets:
         sizes, labels, weights = (
             tuple(memory[_ENTRY + name].tolist()) for name in ("sizes", "labels", "weights")
         )
-        return cls(sizes, labels, weights, int(memory.get(f"{_ENTRY}count", max(labels) + 1)))
+        count = int(memory.get(f"{_ENTRY}count", max(labels) + 1))
+        return cls(sizes, labels, weights, count, bool(memory.get(f"{_ENTRY}driven")))
 
     def remember(self, memory: MutableMapping[str, NDArray[Any]]) -> None:
         memory.update({_ENTRY + name: np.array(values) for name, values in asdict(self).items()})
@@ -77,7 +87,8 @@ class Sets:
         shares = self.shares_in(modes)
         edges = np.cumsum([0, *self.sizes])[shares.start : shares.stop + 1].clip(modes.start, modes.stop)
         own = slice(shares.start, shares.stop)
-        return type(self)(tuple(np.diff(edges).tolist()), self.labels[own], self.weights[own], self.count)
+        sizes = tuple(np.diff(edges).tolist())
+        return replace(self, sizes=sizes, labels=self.labels[own], weights=self.weights[own])
 
     def by_share(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         """An array over the modes, in pieces."""

@@ -57,7 +57,7 @@ def _second_order_metric(now: State, rounding: float) -> NDArray[Any]:
     """For each set the largest of its shares', over the squares of all terms that add up to the charge."""
     sums = Sums(3, now.a2.count)
     now.lattice.launch(second_order.violations, now.U, now.E, *now.changes, now.weighed_members(), sums)
-    violation, terms, bound = sums.totals.T
+    violation, terms, bound = sums.totals[: len(now.sets.sizes)].T
     metrics = np.zeros(now.sets.count)
     np.maximum.at(metrics, [*now.sets.labels], violation / np.where(terms <= rounding * bound, np.inf, terms))
     return metrics

@@ -3,7 +3,8 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import Any, Literal
+from itertools import zip_longest
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +15,7 @@ from hpclat.state.fields.arguments import Members, Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.geometry import Geometry, Static
-from hpclat.state.integrators import KICKS, Integrator, stages
+from hpclat.state.integrators import KICKS, Integrator, kick_times, stages
 from hpclat.state.parts import LOG_SCALE, OF_MODES, TWISTS
 from hpclat.state.sets import Sets
 from hpclat.state.stability import require_stable
@@ -54,6 +55,10 @@ class State:
         Our own further fields. State files hold all three dictionaries, under the rules of `stores.py`, and
         an equal-time view shares them, so change them in place.
     """
+
+    sources: ClassVar[list[Callable[["State", float, float, float], None]]] = []
+    """If the `sets` are driven, each is called for each kick as `source(state, time, length, dt)`, with the
+    links at that time, and adds to e2. That part of e2 does not lag."""
 
     def __init__(
         self, lattice: Lattice, modes: int = 0, geometry: Geometry = STATIC, time: float = 0.0
@@ -125,7 +130,7 @@ class State:
             raise InputError('second-order fields are those of the exact step. Remove scheme = "naive"')
         if carried and self.a.precision != self.lattice.precision:
             raise InputError(f"second-order fields {NEED_ONE_PRECISION}")
-        sizes = self.sets.sizes if carried else ()
+        sizes = self.sets.field_sizes if carried else ()
         self.a2, self.e2 = (Field(self.lattice, "algebra", modes=len(sizes)) for _ in range(2))
         self._members = Members(sizes, self.lattice.real)
         self._stepper: Stepper | None = None
@@ -166,9 +171,14 @@ class State:
         require_stable(self, dt, steps)
         sweep = self.step_sweep()
         self.weighed_members()
+        sources = self.sources if self.second_order and self.sets.driven else []
         for _ in range(steps):
-            for weights in stages(self.integrator, self.geometry, self.time, dt, self.electric_lag):
-                self.stepper.navigator.record(sweep(weights))
+            drifts = stages(self.integrator, self.geometry, self.time, dt, self.electric_lag)
+            for (time, length), weights in zip_longest(kick_times(self.integrator, self.time, dt), drifts):
+                for source in sources:
+                    source(self, time, length, dt)
+                if weights:
+                    self.stepper.navigator.record(sweep(weights))
             terms = self.time, self.time_residual, dt
             self.time = math.fsum(terms)
             self.time_residual = math.fsum((*terms, -self.time))
