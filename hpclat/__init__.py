@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from hpclat.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from hpclat.api.modes import Modes as Modes
     from hpclat.api.toolkit import coordinates as coordinates
     from hpclat.api.toolkit import exponential as exponential
     from hpclat.api.toolkit import fft as fft
@@ -46,6 +47,10 @@ if TYPE_CHECKING:
     from hpclat.results.export.labelled import load_results as load_results
     from hpclat.state.solvers.coulomb import GaugeFixing as GaugeFixing
     from hpclat.state.state import State as State
+    from hpclat.theory.derivatives.numbers import cos as cos
+    from hpclat.theory.derivatives.numbers import exp as exp
+    from hpclat.theory.derivatives.numbers import log as log
+    from hpclat.theory.derivatives.numbers import sin as sin
     from hpclat.theory.derivatives.numbers import where as where
     from hpclat.theory.plaquette import plaquette as plaquette
 
@@ -58,6 +63,7 @@ _MODULES = {
     "InputError": "errors",
     "Integral": "plan.kinds",
     "Job": "plan.job",
+    "Modes": "api.modes",
     "Observable": "plan.kinds",
     "Operation": "plan.kinds",
     "Outcome": "execution.progress",
@@ -70,7 +76,9 @@ _MODULES = {
     "State": "state.state",
     "built_in": "plan.registry",
     "coordinates": "api.toolkit",
+    "cos": "theory.derivatives.numbers",
     "density": "formulas.density",
+    "exp": "theory.derivatives.numbers",
     "exponential": "api.toolkit",
     "fft": "api.toolkit",
     "generators": "api.toolkit",
@@ -79,12 +87,14 @@ _MODULES = {
     "landau_match": "physics.hydro.landau",
     "load_job": "plan.job",
     "load_results": "results.export.labelled",
+    "log": "theory.derivatives.numbers",
     "plaquette": "theory.plaquette",
     "random_numbers": "api.toolkit",
     "register": "plan.registry",
     "restore_gauss_law": "api.toolkit",
     "run": "execution.scans.launch",
     "shifted": "api.toolkit",
+    "sin": "theory.derivatives.numbers",
     "spectral_function": "physics.spectra.fits.response",
     "wave_numbers": "api.toolkit",
     "where": "theory.derivatives.numbers",
