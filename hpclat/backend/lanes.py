@@ -202,12 +202,12 @@ def _applied(name: str, x: Real) -> Lane:
 
 
 def _series(x: Real, radius: float, coefficient: Callable[[int], float]) -> Real:
-    """A power series, exact to rounding for |x| <= radius."""
-    rounding, total = np.finfo(current().real).eps / 8, 0.0
+    """A power series, exact to rounding for |x| <= radius. Its two chains in x^2 run side by side."""
+    rounding, square, chains = np.finfo(current().real).eps / 8, settled(x * x), list[Real]([0.0, 0.0])
     count = next(k for k in itertools.count(1) if abs(coefficient(k)) * radius**k < rounding)
-    for k in reversed(range(count)):
-        total = total * x + coefficient(k)  # type: ignore[assignment]
-    return total
+    for k in range(count - 1, 0, -1):
+        chains[k % 2] = chains[k % 2] * square + coefficient(k)
+    return (chains[0] * x + chains[1]) * x + coefficient(0)
 
 
 def _reduced(x: Real, period: tuple[float, float]) -> tuple[Lane, Any]:

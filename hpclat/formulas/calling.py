@@ -55,6 +55,11 @@ class Call:
     transcript: Hashable
     remedy: Callable[[Any], tuple[Any, str] | None]
 
+    @property
+    def local(self) -> bool:
+        """Whether it is known to read no site but x."""
+        return isinstance(self.transcript, str) and "Site(" not in self.transcript.replace(repr(Site()), "")
+
     def __call__(self, *arguments: Any, **given: Any) -> Any:
         """Several results come as a list."""
         try:
