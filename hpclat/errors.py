@@ -7,15 +7,14 @@ from contextvars import ContextVar
 from halo.errors import CollectiveError, InputError
 from halo.world import World
 
-__all__ = ["CollectiveError", "InputError", "RunError", "doubt", "warn"]
+__all__ = ["CollectiveError", "InputError", "RunError", "Warnings", "warn"]
 
 WARNINGS: ContextVar[Callable[[str], str | None]] = ContextVar("warnings", default=str)
 """Gives the text to print for a warning, or None to drop it. A scan names the member with it."""
 
 
-DOUBTS: ContextVar[dict[str, str] | None] = ContextVar("doubts", default=None)
-"""Those of the present run, by their key in its origin."""
-DOUBT, DOUBT_OF_MODES = "doubt.", "doubt.modes."
+STORED, STORED_OF_MODES = "doubt.", "doubt.modes."
+"""How the keys of stored warnings begin in a file's origin."""
 
 
 class RunError(CollectiveError, RuntimeError):
@@ -28,11 +27,21 @@ def warn(world: World, message: str) -> None:
         print(f"hpclat: warning: {text}", file=sys.stderr, flush=True)
 
 
-def doubt(world: World, topic: str, message: str) -> None:
-    """A warning that a run also keeps with its results, so that every analysis repeats it.
+class Warnings:
+    """Those about one lattice's fields. Files keep them, so that every analysis repeats them."""
 
-    The `topic` begins with "modes." if the background is beyond this doubt.
-    """
-    warn(world, message)
-    if (kept := DOUBTS.get()) is not None:
-        kept.setdefault(DOUBT + topic, message)
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.stored: dict[str, str] = {}
+        self._given: set[str] = set()
+
+    def give(self, topic: str | None, message: str) -> None:
+        """Print it once. Without a `topic` it is not stored; one that begins with "modes." ends with them."""
+        if message not in self._given:
+            self._given.add(message)
+            warn(self.world, message)
+        if topic is not None:
+            self.stored.setdefault(STORED + topic, message)
+
+    def drop_those_of_modes(self) -> None:
+        self._given -= {self.stored.pop(key) for key in list(self.stored) if key.startswith(STORED_OF_MODES)}

@@ -1,14 +1,13 @@
 """Running a job from its start or its checkpoint to its end."""
 
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 from halo.agreement import collective
 from halo.world import Communicator, World, world_of
 from hpclat.console import say
-from hpclat.errors import DOUBTS, InputError, RunError, warn
+from hpclat.errors import InputError, RunError, warn
 from hpclat.execution.batches.plan import batch_size
 from hpclat.execution.batches.series import Series, is_batched
 from hpclat.execution.directory import RunDirectory
@@ -20,7 +19,6 @@ from hpclat.execution.stopping import Pacer, caught_signals
 from hpclat.formats.state import save_state
 from hpclat.options.arguments import checked
 from hpclat.physics.hydro.handover import hand_over
-from hpclat.plan.applying import already_checked
 from hpclat.plan.clock import Clock
 from hpclat.plan.job import Job, Source, common_job
 from hpclat.plan.physical import physical_values
@@ -78,16 +76,6 @@ def _run(job: Job, ranks: World, resume: bool, overwrite: bool, quiet: bool) -> 
     return outcome
 
 
-@contextmanager
-def _keeping_doubts() -> Iterator[None]:
-    token = DOUBTS.set({})
-    try:
-        yield
-    finally:
-        DOUBTS.reset(token)
-
-
-@_keeping_doubts()
 def _begin(job: Job, directory: RunDirectory, pacer: Pacer, resume: bool, silent: bool) -> Outcome:
     """Make every check before the first change to the directory, and then run."""
     found = resumed(job, directory) if resume else None
@@ -97,8 +85,9 @@ def _begin(job: Job, directory: RunDirectory, pacer: Pacer, resume: bool, silent
         directory.act(lambda: spare_start_files(job, replaced))
     origin = directory.act(lambda: current_origin(job, found[1] if found else None))
     job = job.model_copy(update={"origin": origin})
-    with already_checked(job.background, job.fluctuations):
-        simulation = job.simulation(comm=directory.world) if found is None else found[0]
+    simulation = job.simulation(start=False, comm=directory.world) if found is None else found[0]
+    if found is None:
+        job.begin(simulation)
     loop = _Loop(job, simulation, directory, pacer)
     with closing(loop.recorder.logbook):
         if found is None:
@@ -215,7 +204,6 @@ class _Loop:
         self._finite_at = step
 
     def _save(self, path: Path, rows: dict[str, int], equal_time: bool) -> None:
-        self.recorder.keep_doubts()
         save_state(
             self.state, path, equal_time=equal_time, seed=self.job.seed, job=self.job.record(), rows=rows
         )

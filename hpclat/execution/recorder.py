@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from halo.first_rank import on_first_rank
-from hpclat.errors import DOUBTS, CollectiveError, InputError, RunError, warn
+from hpclat.errors import CollectiveError, InputError, RunError, warn
 from hpclat.execution.directory import RunDirectory
 from hpclat.formats.hdf5 import NewerFormatError
 from hpclat.formats.logbook import Logbook
 from hpclat.formats.origin import doubts_in
 from hpclat.plan.job import Job, require_same_options, tables_of
 from hpclat.plan.kinds import Observable, Part
+from hpclat.plan.setting import Setting
 from hpclat.plan.simulation import Simulation
 from hpclat.state import finite, standard
 from hpclat.state.stores import require_keepable
@@ -51,12 +52,13 @@ class Recorder:
         setting = job.setting(self._modes)
         with directory.world.together():
             for part in (*job.operations, *job.observables):
-                part.check(setting)
+                part.require_fit(setting)
 
     def recover(self, rows: Mapping[str, int]) -> None:
         """Take over the rows that the run had when its state was saved. This writes nothing."""
         self.directory.act(lambda: self._recover(rows))
         self._last_steps = self.directory.act(self.logbook.last_steps)
+        self._require_needs()
 
     def steps_to_next(self) -> int:
         """Steps until something is due. Not collective."""
@@ -71,6 +73,13 @@ class Recorder:
                     values = operation.apply(state, self.simulation.seed)
                 self._append(name, self._inspected(name, operation, values))
                 self.logbook.tables[name].quantities = dict(operation.quantities(state))
+                self._require_needs()
+
+    def _require_needs(self) -> None:
+        """A user's operation shows only now what it destroys, and a resumed state what it has lost."""
+        state = self.simulation.state
+        for observable in self._observables.values() if state.course.lost else ():
+            observable.require_needs(Setting.of(state))
 
     def begins_with_standard(self) -> bool:
         """Whether the first thing to do after this step is the standard measurement."""
@@ -94,9 +103,7 @@ class Recorder:
                 self.latest, self.latest_step = self.standard(), state.steps_taken
                 self._append(name, self.latest)
             else:
-                with np.errstate(all="ignore"):
-                    values = observable.measure(state)
-                self._append(name, self._inspected(name, observable, values))
+                self._append(name, self._inspected(name, observable, observable.measured(state)))
 
     def standard(self) -> dict[str, Any]:
         """The standard measurement, or a `RunError` if the fields are too large for it."""
@@ -109,15 +116,14 @@ class Recorder:
             raise NonFiniteError(f"{complaint}. {cause}. Earlier measurements and checkpoints are kept")
         return values
 
-    def keep_doubts(self) -> None:
-        """Put the run's doubts into the origin of the state and of the measurements. Not collective."""
-        origin, job = self.simulation.state.origin, self.logbook.job
-        if doubts := (DOUBTS.get() or {}) | doubts_in(origin):
-            origin |= doubts
-            self.logbook.job = {**job, "origin": job.get("origin", {}) | doubts}
+    def _keep_warnings(self) -> None:
+        """Put the state's warnings into the origin of the measurements. Not collective."""
+        job = self.logbook.job
+        if warnings := doubts_in(self.simulation.state.recorded_origin()):
+            self.logbook.job = {**job, "origin": job.get("origin", {}) | warnings}
 
     def publish(self, status: str = "running") -> None:
-        self.keep_doubts()
+        self._keep_warnings()
         self.directory.act(lambda: self.logbook.publish(status))
 
     def abandon(self) -> None:
@@ -125,11 +131,12 @@ class Recorder:
         if self.directory.world.rank == 0:
             with suppress(CollectiveError):
                 self.directory.verify()
+                self._keep_warnings()
                 self.logbook.publish("failed")
 
     def secure(self) -> dict[str, int]:
         """Put all rows on the disk, and return how many each table has."""
-        self.keep_doubts()
+        self._keep_warnings()
         self.directory.act(self.logbook.secure)
         return self.directory.act(self.logbook.rows)
 

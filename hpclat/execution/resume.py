@@ -117,7 +117,7 @@ def resumed(job: Job, directory: RunDirectory) -> tuple[Simulation, Header, list
             warn(directory.world, f"no checkpoint is left. From {path} on, the run is exact only to rounding")
         if job.second_order and header.modes and not header.shares:
             raise InputError(
-                f'cannot resume {directory.path} with "one_loop": its second-order fields must '
+                f"cannot resume {directory.path} with an observable whose second-order fields must "
                 "begin with the modes. Remove it, or add --overwrite to start afresh"
             )
         if job.fluctuations is not None and simulation.modes == 0:

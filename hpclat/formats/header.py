@@ -142,6 +142,11 @@ class Header:
         """Those of complex modes."""
         return self.memory.get(TWISTS)
 
+    @property
+    def part_fields(self) -> dict[str, Form]:
+        """The fields of the state's parts, by their names below `kept/`."""
+        return {name.removeprefix(KEPT): form for name, form in self.extras.items() if name.startswith(KEPT)}
+
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each field in the file."""
         electric = (3, *self.shape, self.colours**2 - 1)
@@ -243,7 +248,7 @@ def read_header(path: Path) -> Header:
             raise InputError(f"{path}: the attribute `seed` must be a whole number, and is {header.seed}")
         if header.twists is not None and header.twists.shape != (header.modes, 3):
             raise damaged(path, f"memory/{TWISTS} must have the shape {header.modes, 3}")
-        if header.shares not in (0, len(Sets.recall(header.memory, header.modes).field_sizes)):
+        if header.shares not in (0, len((Sets.read(header.memory) or Sets.summed(1)).field_sizes)):
             raise damaged(path, "a2 does not fit the sets of its modes")
         for name, shape in header.shapes().items():
             if file[name].shape != shape:

@@ -11,8 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.formats.hdf5 import attribute, damaged, reading, require_format
-from hpclat.formats.header import datasets_under
+from hpclat.formats.hdf5 import attribute, damaged, datasets_under, reading, require_format
 from hpclat.quantity import Quantity
 
 FORMAT = "hpclat-measurements"

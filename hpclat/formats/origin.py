@@ -20,14 +20,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hpclat.errors import DOUBT, DOUBT_OF_MODES, InputError
+from hpclat.errors import STORED, STORED_OF_MODES, InputError
 from hpclat.formats.header import Header, read_header
 from hpclat.options.base import Options, kind_name
 
 Origin = dict[str, Any]
 
-_OF_MODES = ("fluctuations", DOUBT_OF_MODES)
+_OF_MODES = ("fluctuations", STORED_OF_MODES)
+# Files without an origin have only their job to tell it, in the kinds that there were then.
 _READ_A_STATE = ("file", "extended", "e_mod_file")
+_MIXED_THE_MODES = "lyapunov"
 
 
 def table_of(part: Options) -> dict[str, Any]:
@@ -45,7 +47,7 @@ def of_fluctuations(origin: Mapping[str, Any]) -> Origin:
 
 
 def doubts_in(origin: Mapping[str, Any] | None) -> dict[str, str]:
-    return {key: text for key, text in (origin or {}).items() if key.startswith(DOUBT)}
+    return {key: text for key, text in (origin or {}).items() if key.startswith(STORED)}
 
 
 def origin_of(header: Header, path: Path, followed: tuple[Path, ...] = ()) -> Origin:
@@ -59,8 +61,10 @@ def origin_of(header: Header, path: Path, followed: tuple[Path, ...] = ()) -> Or
                 origin[name] = {key: value for key, value in table.items() if key != "path"}
     if job.get("units"):
         origin["units"] = job["units"]
-    if any(operation.get("kind") == "lyapunov" for operation in job.get("operations", ())):
-        origin.pop("fluctuations", None)  # The modes have been mixed.
+    if header.origin is None and any(
+        each.get("kind") == _MIXED_THE_MODES for each in job.get("operations", ())
+    ):
+        origin.pop("fluctuations", None)
     return origin
 
 

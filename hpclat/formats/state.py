@@ -25,6 +25,7 @@ from hpclat.state.fields.checks import LINK_TOLERANCE, find_fault, projected
 from hpclat.state.fields.field import Field
 from hpclat.state.footprint import modes_saved_at_once
 from hpclat.state.geometry import Geometry
+from hpclat.state.parts import TWISTS, Course, Parts, take_parts
 from hpclat.state.state import State
 from hpclat.state.stores import USE_ARRAYS, require_keepable, spans
 
@@ -174,11 +175,11 @@ def _kicked_in_parts(state: State) -> Source:
     return source
 
 
-def _contents(state: State, header: Header) -> dict[str, tuple[Form, Source]]:
+def _contents(state: State, header: Header, kept: Mapping[str, Field]) -> dict[str, tuple[Form, Source]]:
     """All that spans the lattice, in the order of the file."""
     contents = {name: _of_field(getattr(state, name)) for name in header.shapes()}
-    for name in sorted(state.kept):
-        contents[KEPT + name] = _of_field(state.kept[name], "kind", "directions", "modes")
+    for name in sorted(kept):
+        contents[KEPT + name] = _of_field(kept[name], "kind", "directions", "modes")
     for name in sorted(state.arrays):
         contents[ARRAYS + name] = _of_array(np.asarray(state.arrays[name]), header.shape)
     return contents
@@ -196,6 +197,10 @@ def save_state(state: State, path: Path, *, equal_time: bool, **history: Any) ->
     large = state.modes > modes_saved_at_once(state.modes, lattice.grid.split) and not state.holds_equal_time
     in_parts = large and equal_time and state.electric_lag and not state.second_order
     fields = (state.with_modes(range(0)) if in_parts else state).equal_time() if equal_time else state
+    entries: dict[str, Any] = {} if state.twists is None else {TWISTS: state.twists}
+    for (_, folder), part in state.parts.items():
+        entries |= part.entries(folder)
+    kept = {name: entries.pop(name) for name, value in list(entries.items()) if isinstance(value, Field)}
     header = Header(
         lattice.shape,
         lattice.colours,
@@ -210,13 +215,13 @@ def save_state(state: State, path: Path, *, equal_time: bool, **history: Any) ->
         scheme=state.scheme,
         integrator=state.integrator,
         mode_precision="single" if state.a.precision != lattice.precision else None,
-        memory=state.memory,
+        memory=state.memory | entries,
         shares=state.a2.count,
-        blocks={name: sites for name, kept in state.memory.items() if spans(name, np.shape(kept), sites)},
-        origin=state.origin,
+        blocks={name: sites for name, each in state.memory.items() if spans(name, np.shape(each), sites)},
+        origin=state.recorded_origin(),
         **history,
     )
-    contents = _contents(fields, header)
+    contents = _contents(fields, header, kept)
     if in_parts:
         contents |= {"a": _of_field(state.a), "e": (_of_field(state.e)[0], _kicked_in_parts(state))}
     write_file(lattice.grid, path, header.write, contents)
@@ -254,24 +259,36 @@ def _read_field(state: State, name: str, path: Path, tolerance: float | None) ->
             raise InputError(f"{path}: {faults[0]}")
 
 
-def _read_extra(state: State, name: str, path: Path, form: Form) -> None:
-    if name.startswith(ARRAYS):
-        array = np.empty((*state.lattice.grid.local_shape, *form.shape[3:]), form.dtype.newbyteorder("="))
-        state.arrays[name.removeprefix(ARRAYS)] = array
-        read_dataset(
-            state.lattice.grid,
-            path,
-            name,
-            form.site_axes,
-            lambda _, planes, values: np.copyto(array[planes], values),
-        )
-        return
-    field = state.kept[name.removeprefix(KEPT)] = Field(state.lattice, **form.attributes)
+def _read_array(state: State, name: str, path: Path, form: Form) -> Array:
+    array = np.empty((*state.lattice.grid.local_shape, *form.shape[3:]), form.dtype.newbyteorder("="))
+    read_dataset(
+        state.lattice.grid,
+        path,
+        name,
+        form.site_axes,
+        lambda _, planes, values: np.copyto(array[planes], values),
+    )
+    return array
+
+
+def _read_part_field(state: State, name: str, path: Path, form: Form) -> Field:
+    field = Field(state.lattice, **form.attributes)
 
     def store(index: Index, planes: slice, values: Array) -> None:
         field.write(values, *_place(field, index), planes=planes)
 
-    read_dataset(state.lattice.grid, path, name, form.site_axes, store)
+    read_dataset(state.lattice.grid, path, KEPT + name, form.site_axes, store)
+    return field
+
+
+def read_parts(state: State, path: Path, header: Header, folder: str = "") -> tuple[Parts, dict[str, Any]]:
+    """The file's parts below a folder, and the entries of `memory` there that belong to none. Collective."""
+    entries: dict[str, Any] = {name: each for name, each in header.memory.items() if name.startswith(folder)}
+    entries.pop(TWISTS, None)
+    for name, form in header.part_fields.items():
+        if name.startswith(folder):
+            entries[name] = _read_part_field(state, name, path, form)
+    return take_parts(entries), entries
 
 
 def _require_fitting_memory(state: State, path: Path, header: Header) -> None:
@@ -303,16 +320,21 @@ def restore_state(state: State, path: Path, *, check_links: bool = True) -> Head
     """Make `state` what it was when it was saved. Collective."""
     header = matching_header(state, path)
     _require_fitting_memory(state, path, header)
-    for store in (state.memory, state.arrays, state.kept):
+    for store in (state.memory, state.arrays, state.parts):
         store.clear()
     state.mode_precision = header.mode_precision or state.lattice.precision
     state.set_modes(header.modes, header.twists)
-    state.memory.update(header.memory)
+    if header.modes:  # An older file does not say when they began.
+        state.keep(Course(-1 if header.step else 0))
+    parts, memory = read_parts(state, path, header)
+    state.parts.update(parts)
+    state.memory.update(memory)
     state.set_second_order(header.shares > 0)
     for name in header.shapes():
         _read_field(state, name, path, LINK_TOLERANCE[header.precision] if check_links else None)
     for name, form in header.extras.items():
-        _read_extra(state, name, path, form)
+        if name.startswith(ARRAYS):
+            state.arrays[name.removeprefix(ARRAYS)] = _read_array(state, name, path, form)
     state.time, state.time_residual = header.time, header.time_residual
     state.electric_lag, state.steps_taken = header.electric_lag, header.step
     state.origin = dict(header.origin or {})

@@ -17,7 +17,6 @@ from hpclat.formulas.formula import Formula
 from hpclat.formulas.renormalisation import FORMS, Renormalisation, Term
 from hpclat.plan.kinds import Measurement, Observable
 from hpclat.quantity import Quantity, tidied
-from hpclat.state.modes import log_scale
 from hpclat.state.state import State
 from hpclat.theory.derivatives.numbers import noun
 
@@ -47,6 +46,7 @@ class Density(Formula, Observable):
     """The mean of a formula over the sites, and its variations along the modes."""
 
     in_batches: ClassVar[bool] = True
+    mode_powers: ClassVar = {}
 
     profile: Literal["x", "y", "z"] | None = None
     """Also give the means over each plane across this axis."""
@@ -85,7 +85,7 @@ class Density(Formula, Observable):
         terms = expansion.terms(2 * self.variations, term.reduction)
         results = {"mean": terms.value}
         if self.variations:
-            factors = np.exp(log_scale(state))
+            factors = np.exp(state.log_scale)
             results["variation"] = (terms.first.T * factors).T
             results["second_variation"] = (2 * terms.second.T * factors**2).T
         if self.variations and state.second_order:

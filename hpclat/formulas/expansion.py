@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from hpclat.backend.views import FieldView, Site, SumView, each_mode
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
-from hpclat.state.modes import log_scale
 from hpclat.state.state import State
 from hpclat.theory import Adjoint, Links
 from hpclat.theory.algebra.taylor import Direction
@@ -135,7 +134,7 @@ class Expansion:
 
     def one_loop(self, terms: Terms, reduction: Reduction | None = None) -> NDArray[np.float64]:
         """For each share of the modes, the whole term in s^2, as it is without any rescaling. Collective."""
-        now, sets, logarithms = self._now, self._now.sets, log_scale(self._now)
+        now, sets, logarithms = self._now, self._now.sets, self._now.log_scale
         a2, e2 = (each.modes_in(range(len(sets.sizes))) for each in (now.a2, now.e2))
         shares = self._terms(a2, e2, 1, reduction).first
         labels = np.repeat(range(len(shares)), sets.sizes)

@@ -94,7 +94,7 @@ class Formula(Part):
 
     def _supplied(self, state: State, **known: Any) -> dict[str, Any]:
         """The `inputs` as arguments of a launch. Collective."""
-        known |= {**state.kept, **of_time(state, state.time)}
+        known |= of_time(state, state.time)
         with state.lattice.world.together():
             return {name: known[name] if name in known else self._field(state, name) for name in self.inputs}
 

@@ -5,9 +5,7 @@ from typing import Literal
 
 from pydantic import SerializeAsAny
 
-from hpclat.options.base import kind_name
-from hpclat.plan.applying import already_checked
-from hpclat.plan.kinds import Divisible, Fluctuations, Operation, Part
+from hpclat.plan.kinds import Divisible, Fluctuations, Part
 from hpclat.plan.setting import Setting
 from hpclat.state.sets import Sets
 from hpclat.state.state import State
@@ -25,6 +23,12 @@ class Batch(Fluctuations):
     def count(self) -> int:
         return self.stop - self.first
 
+    def declared(self, which: str) -> tuple[str, ...]:
+        return self.of.declared(which)
+
+    def named(self) -> str:
+        return self.of.named()
+
     def twists(self, setting: Setting) -> Sequence[Sequence[float]] | None:
         twists = self.of.twists(setting)
         return None if twists is None else twists[self.first : self.stop]
@@ -36,19 +40,18 @@ class Batch(Fluctuations):
         self.of.check(setting)
 
     def apply(self, state: State, seed: int) -> None:
-        with already_checked(self.of):
-            self.of.make(state, seed, range(self.first, self.stop))
+        self.of.make(state, seed, range(self.first, self.stop))
 
 
 def obstacle(fluctuations: Fluctuations, parts: Iterable[Part]) -> str | None:
     """Why these fluctuations cannot run in batches with these operations and observables, if they cannot."""
     # A subclass with an `apply` of its own has modes that its `make` knows nothing of.
     if type(fluctuations).apply is not Divisible.apply:
-        return f'the fluctuation "{kind_name(fluctuations)}" makes all its modes at once'
+        return f"{fluctuations.named()} makes all its modes at once"
     for part in parts:
-        name = f'the {"operation" if isinstance(part, Operation) else "observable"} "{kind_name(part)}"'
+        name = part.named()
         if part.in_batches is False:
             return f"{name} needs all modes at once"
-        if part.in_batches is None and not type(part).__module__.startswith("hpclat."):
+        if part.in_batches is None and not part.is_ours():
             return f"{name} may need all modes at once (if it does not, set `in_batches = True` in its class)"
     return None

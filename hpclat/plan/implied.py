@@ -13,14 +13,9 @@ from hpclat.formats.header import read_header
 from hpclat.formats.origin import Origin, of_background, of_fluctuations, origin_of
 from hpclat.options.dimension import Scale
 from hpclat.options.validation import Checker
-from hpclat.physics.basics.files import FileBackground, FileFluctuations
-from hpclat.physics.glasma.extended import ExtendedBackground
-from hpclat.physics.glasma.regular import is_regular
-from hpclat.physics.glasma.sized import DEFAULT_COUPLING, SizedCollision
-from hpclat.physics.wilson_lines.formats import SAME_LENGTH
-from hpclat.plan.kinds import Background, Fluctuations
+from hpclat.plan.kinds import Background, Fluctuations, Sized
 from hpclat.plan.sections import LatticeOptions, OutputOptions
-from hpclat.plan.units import UnitsOptions, scale_of
+from hpclat.plan.units import DEFAULT_COUPLING, SAME_LENGTH, UnitsOptions, scale_of
 from hpclat.state.watches import SAFE_A_ETA
 
 
@@ -36,7 +31,7 @@ def share_box(
     scale, checker.scale = checker.scale, Scale(1.0, 1.0)
     background = checker.preview(Background, "background")  # type: ignore[type-abstract]
     checker.scale = scale
-    if not isinstance(background, SizedCollision):
+    if not isinstance(background, Sized):
         return None
     try:
         box = background.box(sites)
@@ -54,7 +49,7 @@ def share_box(
         raise InputError(
             f"units.box_fm = {units.box_fm:g}, but the background's own box is {box:g} fm. Leave box_fm out"
         )
-    if background.needs_spacing and background.spacing_fm is None:
+    if background.needs_spacing and dict(background)["spacing_fm"] is None:
         table, spacing = tables["background"], {"spacing_fm": units.box_fm / sites}
         tables["background"] = (
             table | spacing if isinstance(table, dict) else table.model_copy(update=spacing)
@@ -62,16 +57,12 @@ def share_box(
     return unread
 
 
-FROM_FILE = FileBackground | ExtendedBackground
-
-
 def inherited(background: Background | None, fluctuations: Fluctuations | None) -> Origin:
     """What the state files of these initial conditions remember. Not collective."""
     origin: Origin = {}
-    if isinstance(background, FROM_FILE):
-        origin |= of_background(origin_of(read_header(background.path), background.path))
-    if isinstance(fluctuations, FileFluctuations):
-        origin |= of_fluctuations(origin_of(read_header(fluctuations.path), fluctuations.path))
+    for start, select in (background, of_background), (fluctuations, of_fluctuations):
+        if start and (path := start.starts_from()):
+            origin |= select(origin_of(read_header(path), path))
     return origin
 
 
@@ -85,8 +76,8 @@ def fill_in(checker: Checker) -> InputError | None:
     origin: Origin = {}
     a_eta = None
     try:
-        if isinstance(background, FROM_FILE):
-            origin, a_eta = inherited(background, None), read_header(background.path).a_eta
+        if background and (path := background.starts_from()):
+            origin, a_eta = inherited(background, None), read_header(path).a_eta
     except InputError as error:
         earlier, unread = _earlier_job(checker), error
         origin, a_eta = earlier.get("origin", {}), earlier.get("evolution", {}).get("a_eta")
@@ -112,7 +103,7 @@ def fill_in(checker: Checker) -> InputError | None:
     if expands and tables["evolution"].get("a_eta") is None:
         background = background or checker.preview(Background, "background")  # type: ignore[type-abstract]
         # A faulty background is refused anyway, and should not draw a complaint about a_eta too.
-        if lattice.shape[2] == 1 and is_regular(background):
+        if lattice.shape[2] == 1 and (background is None or background.is_regular()):
             a_eta = origin["chosen_a_eta"] = SAFE_A_ETA[lattice.precision]
         tables["evolution"]["a_eta"] = a_eta
     return unread

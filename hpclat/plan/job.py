@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,17 +21,14 @@ from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_name
 from hpclat.options.text import JobFile
 from hpclat.options.validation import Checker
-from hpclat.physics.glasma.mv import MISSING_CHARGE, McLerranVenugopalan
 from hpclat.physics.hydro.grids import export_grids
-from hpclat.physics.nuclei.background import FiniteNuclei
-from hpclat.physics.spectra.statistical import Statistical
-from hpclat.physics.transport.probes import Probe
 from hpclat.plan.batch import Batch, obstacle
 from hpclat.plan.implied import fill_in
 from hpclat.plan.kinds import Background, Divisible, Fluctuations, Observable, Operation, Part
 from hpclat.plan.members import Member
 from hpclat.plan.records import differences
 from hpclat.plan.registry import kinds
+from hpclat.plan.resolver import with_kinds
 from hpclat.plan.scan import Scan, take_scan
 from hpclat.plan.sections import (
     MOST_MODES,
@@ -42,7 +40,7 @@ from hpclat.plan.sections import (
 from hpclat.plan.setting import Setting
 from hpclat.plan.simulation import Simulation
 from hpclat.plan.units import UnitsOptions, charge_density
-from hpclat.state.state import NEED_ONE_PRECISION
+from hpclat.state.facts import SECOND_ORDER
 
 
 class Job(Options):
@@ -74,16 +72,6 @@ class Job(Options):
     """What the state files of the initial conditions remember. `load_job` fills it in."""
 
     @model_validator(mode="after")
-    def _observables_have_their_step(self) -> Self:
-        for observable in self.observables:
-            observable.require_integrator(self.evolution.integrator)
-        if self.mode_precision != self.lattice.precision and self.second_order:
-            raise ValueError(f'the second-order fields of "one_loop" {NEED_ONE_PRECISION}')
-        if self.second_order and self.evolution.scheme == "naive":
-            raise ValueError('the observable "one_loop" needs the exact step. Remove scheme = "naive"')
-        return self
-
-    @model_validator(mode="after")
     def _observables_keep_apart(self) -> Self:
         owners: dict[str, int] = {}
         for place, observable in enumerate(self.observables):
@@ -96,34 +84,21 @@ class Job(Options):
         return self
 
     @model_validator(mode="after")
-    def _fluctuations_are_reached(self) -> Self:
-        if self.evolution.dt < 0 and self.fluctuations and self.fluctuations.start_time is not None:
-            raise ValueError(
-                "fluctuations.start_time needs dt above 0. Run back to that time, and start a new job there"
-            )
+    def _parts_are_reached(self) -> Self:
+        keys = ["fluctuations", *(f"observables.{place}" for place in range(len(self.observables)))]
+        for key, part in zip(keys, (self.fluctuations, *self.observables), strict=True):
+            waits = part and (part.is_ours() or part is self.fluctuations) and dict(part).get("start_time")
+            if self.evolution.dt < 0 and isinstance(waits, float):
+                raise ValueError(
+                    f"{key}.start_time needs dt above 0. Run back to that time, and start a new job there"
+                )
         return self
 
     @model_validator(mode="after")
-    def _observables_are_reached(self) -> Self:
-        for place, each in enumerate(self.observables):
-            waits = isinstance(each, Probe | Statistical) and each.start_time is not None
-            if waits and self.evolution.dt < 0:
-                raise ValueError(f"observables.{place}.start_time needs dt above 0. Remove it")
-        return self
-
-    @model_validator(mode="after")
-    def _settle_charge_density(self) -> Self:
-        """The record holds g^2 mu in lattice units, however it was given, so [units] is not physics."""
-        if isinstance(self.background, FiniteNuclei) and self.units and self.units.g2mu_gev:
-            raise ValueError(
-                'units.g2mu_gev does not act on the background "nuclei". Remove it, and set '
-                "background.nucleon_g2mu_gev"
-            )
-        g2mu = charge_density(self.record())
-        if isinstance(self.background, McLerranVenugopalan):
-            if g2mu is None:
-                raise ValueError(MISSING_CHARGE)
-            object.__setattr__(self, "background", self.background.model_copy(update={"g2mu": g2mu}))
+    def _settle_units(self) -> Self:
+        """The record holds the background in lattice units, however it was given."""
+        object.__setattr__(self, "background", self.background.with_units(self.record()))
+        charge_density(self.record())
         return self
 
     @model_validator(mode="after")
@@ -158,6 +133,21 @@ class Job(Options):
             )
         return self
 
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        """As far as their declarations say. `preflight` also makes their own checks, which may read files."""
+        setting = self.setting(self.modes)
+        unread = self.fluctuations is not None and not self.modes  # A resume does without their file.
+        for part in (self.background,) if unread else self.parts:
+            part.require_needs(setting)
+        return self
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        """Its tables that have a kind."""
+        starts = filter(None, (self.background, self.fluctuations))
+        return *starts, *self.operations, *self.observables
+
     @property
     def modes(self) -> int:
         """The number of fluctuations, once they are switched on."""
@@ -166,7 +156,7 @@ class Job(Options):
     @property
     def second_order(self) -> bool:
         """Whether the run carries second-order fields."""
-        return any(each.needs_second_order for each in self.observables)
+        return any(SECOND_ORDER in each.declared("needs") for each in self.observables)
 
     @property
     def modes_at_once(self) -> int:
@@ -223,13 +213,13 @@ class Job(Options):
 
     def setting(self, modes: int) -> Setting:
         """What the parts of this job are checked against."""
-        lattice, geometry = self.lattice, self.evolution.build_geometry()
+        lattice, evolution = self.lattice, self.evolution
+        setting = Setting(lattice.shape, lattice.colours, evolution.build_geometry(), modes)
+        setting = replace(setting, second_order=self.second_order, precision=lattice.precision)
+        setting = replace(setting, integrator=evolution.integrator, scheme=evolution.scheme)
         whole = self.fluctuations.of if isinstance(self.fluctuations, Batch) else self.fluctuations
-        setting = Setting(lattice.shape, lattice.colours, geometry, modes, whole, self.operations)
-        twisted = self.fluctuations is not None and self.fluctuations.twists(setting) is not None
-        return replace(
-            setting, complex_modes=twisted, second_order=self.second_order, precision=lattice.precision
-        )
+        setting = with_kinds(setting, self.background, self.fluctuations, self.parts)
+        return replace(setting, modes=modes, fluctuations=whole)
 
     def record(self, defaults: bool = True) -> dict[str, Any]:
         """The job as plain data, as every output file stores it."""
@@ -252,8 +242,6 @@ class Job(Options):
             self.lattice.shape,
             colours=self.lattice.colours,
             precision=self.lattice.precision,
-            background=self.background if start else None,
-            fluctuations=self.fluctuations if start else None,
             seed=self.seed,
             a_eta=self.evolution.a_eta,
             start_time=self.evolution.start_time or 0.0,
@@ -264,15 +252,24 @@ class Job(Options):
             second_order=self.second_order,
             comm=comm,
         )
+        if start:
+            setting = self.setting(self.modes)
+            for part in filter(None, (self.background, self.fluctuations)):
+                on_first_rank(simulation.state.lattice.world, partial(part.require_fit, setting))
+            self.begin(simulation)
+        return simulation
+
+    def begin(self, simulation: Simulation) -> None:
+        """Bring the job's vacuum to step 0, once the initial conditions have been checked. Collective."""
+        simulation.begin(self.background, self.fluctuations)
         known = {
             "g2mu": charge_density(self.record()),
             "units": self.units and self.units.model_dump(),
             "chosen_a_eta": self.origin.get("chosen_a_eta"),
         }
         simulation.state.origin |= {key: value for key, value in known.items() if value}
-        for observable in self.observables if start else ():
+        for observable in self.observables:
             simulation.track(observable)
-        return simulation
 
 
 def _describe(value: Any) -> Any:

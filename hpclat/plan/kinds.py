@@ -1,20 +1,24 @@
 """What an initial condition, an operation or an observable has to provide."""
 
+import functools
 import hashlib
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveInt
 
+from halo.first_rank import on_first_rank
 from halo.split import Triple
 from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_name
 from hpclat.options.dimension import TIME
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import LEAPFROG, MEANINGS, REGULAR
 from hpclat.state.parts import OF_INTEGRALS
 from hpclat.state.sets import Sets
 from hpclat.state.state import State
@@ -53,14 +57,57 @@ def drawing_waves(setting: Setting) -> float:
 
 
 class Part(Options):
-    """A table of a job that has a `kind`."""
+    """A table of a job that has a `kind`. It declares facts of `hpclat.state.facts`, for the resolver.
 
+    Attributes
+    ----------
+    needs, gives, destroys
+        Tuples of facts. One that depends on the options is a property.
+    """
+
+    _family: ClassVar[str]
+    if TYPE_CHECKING:
+
+        @property
+        def needs(self) -> tuple[str, ...]: ...
+        @property
+        def gives(self) -> tuple[str, ...]: ...
+        @property
+        def destroys(self) -> tuple[str, ...] | None: ...
+
+    else:
+        needs: ClassVar = ()
+        gives: ClassVar = ()
+        destroys: ClassVar = None
     # The recorded values in which NaN means "no value", as in an empty bin. Any other NaN is reported.
     may_be_nan: ClassVar[tuple[str, ...]] = ()
     # Whether an observable or operation can take the modes a batch at a time. Of each result, an entry along
     # the dimension "mode" must then depend on that mode alone, one along "set" must be a sum over modes, and
     # all else must come from the background. With None, hpclat's own kinds can and a user's cannot.
     in_batches: ClassVar[bool | None] = None
+
+    @classmethod
+    def is_ours(cls) -> bool:
+        """Whether it is built in. What a user's kind does not declare is taken with caution."""
+        return cls.__module__.startswith("hpclat.")
+
+    def declared(self, which: str) -> tuple[str, ...]:
+        """Its "needs", "gives", "destroys" or "keeps". An option of that name is no declaration."""
+        facts = None if which in type(self).model_fields else getattr(self, which)
+        return (facts,) if isinstance(facts, str) else tuple(facts or ())
+
+    def named(self) -> str:
+        """As in a message."""
+        return f'the {self._family} "{kind_name(self)}"'
+
+    def require_needs(self, setting: Setting) -> None:
+        for fact in self.declared("needs"):
+            setting.require(fact, self.named())
+
+    def require_fit(self, setting: Setting) -> None:
+        """Its `needs`, and then its `check`. Not collective."""
+        self.require_needs(setting)
+        self.check(setting)
 
     def check(self, setting: Setting) -> None:
         """Raise `InputError` if this does not fit such a run. Not collective, and it has no MPI."""
@@ -70,16 +117,67 @@ class Part(Options):
         return Footprint()
 
 
-class Background(Part):
+class Initial(Part):
+    """An initial condition. One of ours checks itself against a state, unless its caller has done so."""
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        if cls.is_ours() and (apply := vars(cls).get("apply")) and cls.__module__ != __name__:
+
+            @functools.wraps(apply)
+            def checked(self: Initial, state: State, seed: int) -> None:
+                if state.checked is not self:
+                    on_first_rank(state.lattice.world, lambda: self.require_fit(Setting.of(state)))
+                apply(self, state, seed)
+
+            cls.apply = checked  # type: ignore[method-assign]
+
+    @abstractmethod
+    def apply(self, state: State, seed: int) -> None: ...
+
+    def starts_from(self) -> Path | None:
+        """The one from which it takes the fields, with their time and their origin."""
+        return None
+
+
+class Background(Initial):
     """A way to set U and E."""
+
+    _family: ClassVar[str] = "background"
+
+    def is_regular(self) -> bool:
+        """That is assumed of a user's own."""
+        return REGULAR in self.declared("gives") or not self.is_ours()
+
+    def with_units(self, record: Mapping[str, Any]) -> Self:
+        """The same with the keys that a job leaves to its table [units]. It may raise `ValueError`."""
+        return self
 
     @abstractmethod
     def apply(self, state: State, seed: int) -> None:
         """Set U and E of a new state, and its time if that is not zero. Collective."""
 
 
-class Fluctuations(Part):
+class Sized(Background):
+    """A background that may know the size of the box in fm, or need it from the table [units].
+
+    It has the key `spacing_fm`.
+    """
+
+    @property
+    @abstractmethod
+    def needs_spacing(self) -> bool:
+        """Whether the fields depend on the spacing."""
+
+    @abstractmethod
+    def box(self, sites: int) -> float | None:
+        """The side in fm of a box of so many sites, if this background knows it. Needs no MPI."""
+
+
+class Fluctuations(Initial):
     """A way to set a and e."""
+
+    _family: ClassVar[str] = "fluctuation"
 
     start_time: Annotated[float | None, TIME] = None
     """Switch the fluctuations on when this time is reached, rather than at the start."""
@@ -90,6 +188,10 @@ class Fluctuations(Part):
     @abstractmethod
     def count(self) -> int:
         """The number of modes."""
+
+    def losses(self) -> dict[str, str]:
+        """The facts that these modes have lost before they begin, with what destroyed each."""
+        return {}
 
     def placed(self, shape: Triple, colours: int, background: Background | None) -> Self:
         """The same for a run, for a kind that depends on it. Of a loaded state the background is None."""
@@ -130,17 +232,57 @@ class Divisible(Fluctuations):
         """
 
     def apply(self, state: State, seed: int) -> None:
+        if self.is_ours() and state.checked is not self:
+            on_first_rank(state.lattice.world, lambda: self.require_fit(Setting.of(state)))
         self.make(state, seed, range(self.count))
 
     def make_room(self, state: State, chosen: range) -> None:
         """Give the state these modes with their twists and sets, all still zero. On all ranks."""
         twists = self.twists(Setting.of(state))
         state.set_modes(len(chosen), None if twists is None else twists[chosen.start : chosen.stop])
-        self.sets().within(chosen).remember(state.memory)
+        state.keep(self.sets().within(chosen))
 
 
 class Operation(Part):
-    """A change of the fields that follows a step, and comes before the measurements."""
+    """A change of the fields that follows a step, and comes before the measurements.
+
+    Attributes
+    ----------
+    keeps
+        For one that does not say what it `destroys`: the facts that hold although it changes the fields.
+    """
+
+    _family: ClassVar[str] = "operation"
+    keeps: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        """Whoever calls `apply`, the state learns what it has lost."""
+        super().__init_subclass__(**keys)
+        if apply := vars(cls).get("apply"):
+
+            @functools.wraps(apply)
+            def watched(self: Operation, state: State, *others: Any, **named: Any) -> Any:
+                before, lost = state.edits(), set(state.course.lost)
+                values = apply(self, state, *others, **named)
+                if state.modes and self.spoils("UEae"):
+                    changed = state.lattice.world.max(
+                        [int(before[k] != each) for k, each in state.edits().items()]
+                    )
+                    spoiled = self.spoils([name for name, flag in zip(before, changed, strict=True) if flag])
+                    for fact in set(spoiled) - lost:
+                        advice = f' (unless its class declares keeps = ("{fact}",))' * (self.destroys is None)
+                        state.lose([fact], "")
+                        state.course.lost[fact] = self.named() + advice
+                return values
+
+            cls.apply = watched  # type: ignore[method-assign]
+
+    def spoils(self, changed: Collection[str]) -> list[str]:
+        """The facts that it destroys if it changes these fields."""
+        if self.destroys is not None:
+            return list(self.declared("destroys")) if changed else []
+        broken = (name for name, each in MEANINGS.items() if set(each.broken_by) & set(changed))
+        return [name for name in broken if name not in self.declared("keeps")]
 
     every: PositiveInt = 1
     """Apply it after each so many steps."""
@@ -161,10 +303,10 @@ Measurement = dict[str, Any]
 class Observable(Part):
     """Something measured at intervals. Measuring never changes the state."""
 
-    needs_leapfrog: ClassVar[bool] = False
-    """Whether it takes the state's own E to be half a step behind the links."""
-    needs_second_order: ClassVar[bool] = False
-    """Whether a run with this observable must carry the second-order fields."""
+    _family: ClassVar[str] = "observable"
+    mode_powers: ClassVar[Mapping[str, tuple[int, ...]] | None] = None
+    """For each result that is measured on the modes as they are stored: its power in the mode along each of
+    its first axes. `measured` undoes their rescaling by these, unless the results have "log_scale"."""
 
     every: PositiveInt | None = None
     """Measure after each so many steps. The default is `output.measure_every`."""
@@ -185,12 +327,23 @@ class Observable(Part):
         """The entries of the state that it writes, and that no other observable of the job may write."""
         return ()
 
-    def require_integrator(self, integrator: str) -> None:
-        if self.needs_leapfrog and integrator != "leapfrog":
-            raise InputError(
-                f'the observable "{kind_name(self)}" uses the half steps of the leapfrog. '
-                f'Remove it, or remove integrator = "{integrator}"'
-            )
+    def measured(self, state: State) -> Measurement:
+        """`measure`, for whoever records or returns the results. Collective."""
+        with np.errstate(all="ignore"):
+            values, logarithms = self.measure(state), state.log_scale
+            if not logarithms.any() or not isinstance(values, Mapping) or "log_scale" in values:
+                return values
+            if self.mode_powers is None and not self.is_ours():
+                state.lattice.warnings.give(
+                    None,
+                    f"the modes have been rescaled, and {self.named()} sees them as they are stored. Declare "
+                    "its results' `mode_powers`, or mode_powers = {} if it does not read the modes",
+                )
+            for name, powers in (self.mode_powers or {}).items():
+                if name in values:
+                    factors = np.exp(sum(np.ix_(*(power * logarithms for power in powers))))
+                    values[name] = (np.asarray(values[name]).T * factors.T).T
+        return values
 
 
 def options_digest(observable: Observable) -> str:
@@ -205,11 +358,14 @@ _STEP = "integrated_to_step"
 class Integral(Observable):
     """An observable that sees every step. `measure` reports what it has gathered since `begin`.
 
-    It keeps all that in `state.memory`, `state.arrays` or `state.kept`, under names from `entry`, so that a
+    It keeps all that in `state.memory` or `state.arrays`, under names from `entry`, so that a
     resumed run goes on exactly. It never changes the fields.
     """
 
-    needs_leapfrog: ClassVar[bool] = True
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (LEAPFROG,)
+
     measures_untracked: ClassVar[bool] = False
     """Whether `measure` also has something to say of a state for which `is_current` is false."""
 
@@ -264,7 +420,7 @@ class Tracker:
     def require_measurable(self, integral: Integral) -> None:
         if not (integral.measures_untracked or integral.is_current(self._state)):
             raise InputError(
-                f'the observable "{kind_name(integral)}" integrates over the steps, and has not seen them. '
+                f"{integral.named()} integrates over the steps, and has not seen them. "
                 "Pass it to `track`, with the same options, before stepping"
             )
 

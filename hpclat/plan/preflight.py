@@ -4,10 +4,7 @@ from pathlib import Path
 
 from hpclat.errors import InputError
 from hpclat.formats.header import read_header
-from hpclat.options.base import kind_name
-from hpclat.physics.glasma.regular import REGULAR
 from hpclat.plan.clock import Clock
-from hpclat.plan.implied import FROM_FILE
 from hpclat.plan.job import Job
 from hpclat.state.geometry import ORIGIN
 from hpclat.state.stability import eta_reach
@@ -16,10 +13,9 @@ from hpclat.state.stability import eta_reach
 def preflight(job: Job) -> None:
     """Refuse parts that do not fit the lattice or each other, and unstable steps. Reads only headers."""
     setting = job.setting(job.modes)
-    for part in (job.background, job.fluctuations, *job.operations, *job.observables):
-        if part is not None:
-            part.check(setting)
-    if type(job.background).__module__.startswith("hpclat."):  # A user's own start may set any time.
+    for part in job.parts:
+        part.require_fit(setting)
+    if job.background.is_ours():  # A user's own start may set any time.
         time = start_time(job)
         Clock(job.evolution).check_from(time, 0, job.lattice.shape[2])
         if job.fluctuations is not None:
@@ -42,17 +38,16 @@ def spare_start_files(job: Job, doomed: list[Path]) -> None:
 def start_time(job: Job) -> float:
     """That of step 0, unless a user's own background sets another."""
     start, evolution = job.background, job.evolution
-    name = f'the background "{kind_name(start)}"'
-    if isinstance(start, FROM_FILE):
-        time = read_header(start.path).time
+    name = start.named()
+    if path := start.starts_from():
+        time = read_header(path).time
         if evolution.start_time is not None:
             raise InputError(f"{name} starts at its file's time, {time:.6g}. Remove evolution.start_time")
         return time
     time = evolution.start_time or 0.0
-    regular = isinstance(start, REGULAR)
-    if evolution.a_eta is not None and time < ORIGIN and not regular:
+    if evolution.a_eta is not None and time < ORIGIN and not start.is_regular():
         raise InputError(
             f"{name} is made for a static box, and cannot start an expanding one at tau = 0. "
-            'Set evolution.start_time above 0, or choose kind = "mv"'
+            "Set evolution.start_time above 0, or choose a collision"
         )
     return time

@@ -29,7 +29,7 @@ def register(given: T) -> T:
     if family is None:
         names = ", ".join(f"hpclat.{each.__name__}" for each in FAMILIES)
         raise InputError(f"register takes a subclass of one of {names}, not {model!r}")
-    if not _is_ours(model):
+    if not model.is_ours():
         subjects.load("kinds")
     kind = kind_of(model)
     earlier = _registered[family].get(kind, model)
@@ -46,11 +46,7 @@ def kinds() -> dict[type[Options], tuple[type[Options], ...]]:
     return {family: tuple(found[kind] for kind in sorted(found)) for family, found in _registered.items()}
 
 
-def _is_ours(model: type[Options]) -> bool:
-    return model.__module__.startswith("hpclat.physics.")
-
-
-P = TypeVar("T", bound=Options)
+P = TypeVar("P", bound=Options)
 
 Table = str | Mapping[str, Any]
 """A job file's table as a dictionary, or only its `kind`."""

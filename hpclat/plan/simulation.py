@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,28 +12,26 @@ from pydantic import NonNegativeFloat, NonNegativeInt
 from halo.agreement import agree, collective
 from halo.first_rank import on_first_rank
 from halo.world import Communicator, world_of
-from hpclat.errors import InputError, doubt, warn
+from hpclat import subjects
+from hpclat.errors import InputError, warn
 from hpclat.formats.header import read_header
+from hpclat.formats.origin import doubts_in, table_of
 from hpclat.formats.state import restore_state, save_state
 from hpclat.options.arguments import Seed, checked, checked_path, plain
-from hpclat.options.base import kind_name
-from hpclat.physics.glasma.collision import Collision
-from hpclat.physics.glasma.regular import is_regular
-from hpclat.physics.glasma_vacuum.free import VacuumSets
-from hpclat.physics.spectra.response import warn_of_rotation
-from hpclat.plan.applying import apply_checked, require_fit
 from hpclat.plan.kinds import Background, Fluctuations, Integral, Observable, Part, Tracker
 from hpclat.plan.registry import Table, as_part
+from hpclat.plan.resolver import course_in, with_kinds
 from hpclat.plan.setting import Setting
+from hpclat.plan.waiting import Waiting
 from hpclat.state import finite, standard
 from hpclat.state.blocks import checked_block, require_field, set_block
+from hpclat.state.facts import EXPANDING, SECOND_ORDER
 from hpclat.state.fields.field import Field
+from hpclat.state.history import History
 from hpclat.state.integrators import Integrator
-from hpclat.state.parts import EVOLVED, OF_THE_PAST
 from hpclat.state.sets import Sets
 from hpclat.state.solvers import coulomb, flow, modified, transformation
 from hpclat.state.solvers.gauss import start_second_order
-from hpclat.state.stability import require_stable
 from hpclat.state.vacuum import vacuum
 from hpclat.state.watches import SAFE_A_ETA
 
@@ -102,25 +99,32 @@ class Simulation:
             start = None if background is None else as_part(Background, background, "Simulation")
             modes = None if fluctuations is None else as_part(Fluctuations, fluctuations, "Simulation")
             planar = isinstance(sides := plain(shape), list) and sides[2:] == [1]
-            expands = isinstance(start, Collision) if geometry is None else "bjorken" in str(geometry).lower()
-            choose = a_eta is None and expands and planar and is_regular(start)
+            asks = start is not None and EXPANDING in start.declared("needs")
+            expands = asks if geometry is None else "bjorken" in str(geometry).lower()
+            choose = a_eta is None and expands and planar and (start is None or start.is_regular())
             if choose:
                 keys["a_eta"] = SAFE_A_ETA["single" if "single" in str(precision).lower() else "double"]
             self.state = vacuum(world, **keys, threads=threads)
             if choose:
                 self.state.origin["chosen_a_eta"] = keys["a_eta"]
-            self._background = start
-            self._waiting: Fluctuations | None = None
+            self.state.integrator = integrator
+            self._background: Background | None = None
             self._tracker = Tracker(self.state)
             self._second_order = checked("Simulation", "second_order", second_order, bool)
-            self._modes_set_at: int | None = None
             if start is not None:
                 self._check(start)
-                apply_checked(start, self.state, self.seed)
-                self._check_gauss_law("background")
-            self.state.integrator = integrator  # Only now: a start's own steps are the leapfrog's.
+                self.begin(start)
             if modes is not None:
                 self.switch_on(modes)
+
+    def begin(self, background: Background, fluctuations: Fluctuations | None = None) -> None:
+        """Apply initial conditions that the resolver has passed. For hpclat's own use."""
+        state, self._background = self.state, background
+        integrator, state.integrator = state.integrator, "leapfrog"  # That of the background's own steps.
+        self._apply(background, "background")
+        state.integrator = integrator
+        if fluctuations is not None:
+            self._wait_for(fluctuations)
 
     @classmethod
     def load(
@@ -149,8 +153,15 @@ class Simulation:
             threads=threads,
             comm=world,
         )
-        restore_state(simulation.state, file)
-        simulation._second_order, simulation._modes_set_at = header.shares > 0, None if header.step else 0
+        subjects.load("kinds")  # They define the parts of a state.
+        restore_state(state := simulation.state, file)
+        if header.modes:
+            state.keep(course_in(header))
+        if waiting := state.part(Waiting) or Waiting.in_job_of(header):
+            state.keep(waiting)
+        simulation._second_order = header.shares > 0 or bool(waiting and waiting.second_order)
+        for message in doubts_in(state.origin).values():
+            state.lattice.warnings.give(None, message)
         return simulation
 
     def save(self, path: str | os.PathLike[str], *, exact: bool = False, overwrite: bool = False) -> None:
@@ -196,10 +207,8 @@ class Simulation:
         with self._call("switch_on", fluctuations=fluctuations):
             start = as_part(Fluctuations, fluctuations, "switch_on")
             start = start.placed(self.state.lattice.shape, self.state.lattice.colours, self._background)
-            start.precision_on(self.state.lattice.precision)
             self._check(start)
-            self._waiting = start
-            self._start_fluctuations_if_due()
+            self._wait_for(start)
 
     def track(self, observable: Observable | Table) -> None:
         """Let an observable that integrates over the steps see each one from now on.
@@ -219,15 +228,13 @@ class Simulation:
             if steps < 0:
                 raise InputError(f"steps = {steps} must not be negative. To go back, make dt negative")
             self._carry_second_order()
-            if steps and self._tracker:
-                require_stable(self.state, dt, steps)
-            while steps and (self._tracker or self._waiting is not None):
-                self.state.step(dt)
+            waiting = self._waiting
+
+            def after_each() -> None:
                 self._tracker.advance(dt)
                 self._start_fluctuations_if_due()
-                steps -= 1
-            if steps:
-                self.state.step(dt, steps)
+
+            self.state.step(dt, steps, after_each if self._tracker or waiting else None)
 
     def measure(self, observable: Observable | Table | None = None) -> dict[str, Any]:
         """The energies and Gauss metrics, or the values of `observable`. The fields stay as they are."""
@@ -238,11 +245,11 @@ class Simulation:
                 self._check(part)
             if isinstance(part, Integral):
                 self._tracker.require_measurable(part)
-            self._carry_second_order(part is not None and part.needs_second_order)
+            self._carry_second_order(part is not None and SECOND_ORDER in part.declared("needs"))
             with np.errstate(all="ignore"):
-                values = dict((part or standard).measure(self.state))
+                values = dict(part.measured(self.state) if part else standard.measure(self.state))
         if names := finite.non_finite(values, part.may_be_nan if part else ()):
-            source = f'the observable "{kind_name(part)}"' if part else "the standard measurement"
+            source = part.named() if part else "the standard measurement"
             warn(self.state.lattice.world, finite.complaint(self.state, source, names))
         return values
 
@@ -264,9 +271,10 @@ class Simulation:
             require_field(name)
             set_block(self.state, name, values, twists)
             if name in "UE":
-                self.state.forget(*OF_THE_PAST)
+                self.state.forget_history()
                 self._tracker.restart()
-            self._modes_set_at = self.steps_taken
+            self.state.course.began = self.steps_taken
+            self.state.course.lost.pop(SECOND_ORDER, None)
 
     def get_e_mod(self, dt: float) -> NDArray[Any]:
         """Like `get("e")`, but in the paper's other variable, e_mod = phi(-i dt ad_E) e."""
@@ -291,8 +299,9 @@ class Simulation:
             else:
                 field = Field(self.state.lattice, "group", directions=1)
                 field.set(checked_block(self.state, "V", V))
+                if complaint := transformation.complaint_of_arrays(self.state):
+                    self.state.lattice.warnings.give(None, complaint)
                 transformation.gauge_transform(self.state, field)
-            warn_of_rotation(self.state)
 
     def fix_coulomb(
         self, tolerance: float | None = None, max_iterations: int = coulomb.MAX_ITERATIONS
@@ -308,7 +317,6 @@ class Simulation:
                 checked("fix_coulomb", "tolerance", tolerance, NonNegativeFloat | None),
                 checked("fix_coulomb", "max_iterations", max_iterations, NonNegativeInt),
             )
-        warn_of_rotation(self.state)
         if not fixing.converged:
             warn(self.state.lattice.world, str(fixing))
         return fixing
@@ -328,58 +336,70 @@ class Simulation:
 
     def _carry_second_order(self, wanted: bool = False) -> None:
         """Begin the second-order fields if they are or were `wanted`, unless that is too late."""
-        if (wanted or self._second_order) and self.modes and not self.state.second_order:
-            vacuum, evolved = VacuumSets.of(self.state), EVOLVED in self.state.memory
-            if self._modes_set_at != self.steps_taken or (evolved and vacuum and vacuum.start[0] < self.time):
+        state, course = self.state, self.state.course
+        if (wanted or self._second_order) and self.modes and not state.second_order:
+            if SECOND_ORDER in course.lost:
+                return
+            # A subtraction that repeats the modes' steps would include those without second-order fields.
+            history = state.part(History)
+            if course.began != self.steps_taken or (course.evolved and history and history.steps[:, 2].any()):
                 raise InputError(
-                    'the second-order fields of "one_loop" must begin with the modes, which have run '
-                    "without. Begin again, with that observable in the job or with second_order=True"
+                    "the second-order fields must begin with the modes, which have run without. Begin again, "
+                    "with the observable that needs them in the job or with second_order=True"
                 )
-            if evolved and not vacuum:
-                doubt(
-                    self.state.lattice.world,
+            if course.evolved and not history:
+                state.lattice.warnings.give(
                     "modes.second_order",
                     f"the second-order fields begin only now, at time {self.time:.6g}. They lack the effect "
                     "that the modes had on the background in the run that wrote their file",
                 )
-            self.state.forget(EVOLVED)
-            start_second_order(self.state)
-        self._second_order |= wanted or self.state.second_order
+            course.evolved = False
+            start_second_order(state)
+        self._second_order |= wanted or state.second_order
 
     def _call(self, method: str, /, **arguments: Any) -> AbstractContextManager[None]:
         return collective(self.state.lattice.world, method, **arguments)
 
+    @property
+    def _waiting(self) -> Fluctuations | None:
+        waiting = self.state.part(Waiting)
+        return None if waiting is None else waiting.fluctuations(self.state)
+
     def _check(self, part: Part) -> None:
-        if isinstance(part, Observable):
-            part.require_integrator(self.state.integrator)
-        setting = Setting.of(self.state)
-        if self._waiting is not None:
-            twisted = self._waiting.twists(setting) is not None
-            setting = replace(setting, modes=self._waiting.count, complex_modes=twisted)
-        require_fit(part, self.state, setting)
+        coming = part if isinstance(part, Fluctuations) else self._waiting
+        setting = with_kinds(Setting.of(self.state), self._background, coming)
+        on_first_rank(self.state.lattice.world, lambda: part.require_fit(setting))
+
+    def _wait_for(self, start: Fluctuations) -> None:
+        self.state.keep(Waiting.of(start, self._background, self._second_order))
+        self._start_fluctuations_if_due()
 
     def _start_fluctuations_if_due(self) -> None:
-        start = self._waiting
-        if start is None:
+        if (start := self._waiting) is None:
             return
         # A time that is a whole number of steps may be missed by rounding.
         if start.start_time is None or self.time >= start.start_time - 1e-12 * abs(start.start_time):
-            self._waiting = None
+            del self.state.parts[Waiting, str(Waiting.folder)]
             self.state.synchronize()
             self.state.mode_precision = start.precision_on(self.state.lattice.precision)
-            apply_checked(start, self.state, self.seed)
-            if not Sets.are_in(self.state.memory) and start.count == self.modes > 0:
-                start.sets().remember(self.state.memory)
-            self._modes_set_at = self.steps_taken
-            self._check_gauss_law("fluctuations")
+            self.state.lattice.warnings.drop_those_of_modes()
+            self._apply(start, "fluctuations")
 
-    def _check_gauss_law(self, part: str) -> None:
-        lattice = self.state.lattice
-        metric = np.max(self.measure()[f"gauss/{part}"], initial=0.0)
-        if metric > _GAUSS_TOLERANCE[(self.state.E if part == "background" else self.state.e).precision]:
-            doubt(
-                lattice.world,
-                "gauss" if part == "background" else "modes.gauss",
-                f"the start of the {part} breaks the Gauss law (metric {metric:.1e}). "
+    def _apply(self, start: Background | Fluctuations, family: str) -> None:
+        """It is noted as the origin, unless a file brings one."""
+        state = self.state
+        state.checked = start
+        try:
+            start.apply(state, self.seed)
+        finally:
+            state.checked = None
+        state.origin.setdefault(family, table_of(start))
+        if isinstance(start, Fluctuations) and not state.part(Sets) and start.count == self.modes > 0:
+            state.keep(start.sets())
+        metric = np.max(self.measure()[f"gauss/{family}"], initial=0.0)
+        if metric > _GAUSS_TOLERANCE[(state.E if family == "background" else state.e).precision]:
+            state.lattice.warnings.give(
+                "gauss" if family == "background" else "modes.gauss",
+                f"the start of the {family} breaks the Gauss law (metric {metric:.1e}). "
                 "The run goes on, and keeps this charge",
             )

@@ -10,6 +10,11 @@ from hpclat.options.base import Options
 from hpclat.options.dimension import HBAR_C, Dimension, Scale
 from hpclat.plan.records import traced
 
+DEFAULT_COUPLING = 1.0
+"""The g of a job whose background gives the scale, and that has no table [units]."""
+SAME_LENGTH = 1e-5
+"""Two sizes of a box agree if their ratio is so near to 1. Files of other codes round them."""
+
 
 class UnitsOptions(Options):
     """The coupling and the size of the box, with which keys and plots can be in fm and GeV."""

@@ -1,36 +1,41 @@
-"""The steps that the modes have taken, for those that ask, so that other fields can take the same."""
+"""The steps that the modes have taken, so that other fields can take the same."""
 
-from collections.abc import Iterator, Mapping, MutableMapping
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hpclat.state.integrators import KICKS, Integrator
-from hpclat.state.parts import OF_MODES
+from hpclat.state.parts import OF_MODES, StatePart
 
-_ENTRY = f"{OF_MODES}steps"
-"""A row for each stretch of equal steps: the integrator's number, dt, and how many."""
 _INTEGRATORS: list[Any] = list(KICKS)
 
 
-def begin(memory: MutableMapping[str, NDArray[Any]]) -> None:
-    memory[_ENTRY] = np.zeros((1, 3))
+@dataclass
+class History(StatePart):
+    """A row for each stretch of equal steps: the integrator's number, dt, and how many."""
 
+    folder = OF_MODES
 
-def add_step(memory: MutableMapping[str, NDArray[Any]], integrator: Integrator, dt: float) -> None:
-    if (rows := memory.get(_ENTRY)) is None:
-        return
-    step = [_INTEGRATORS.index(integrator), dt]
-    if rows[-1, :2].tolist() == step:
-        rows[-1, 2] += 1
-    else:
-        memory[_ENTRY] = np.vstack([rows, [*step, 1]])
+    steps: NDArray[np.float64]
 
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(np.zeros((1, 3)))
 
-def since(memory: Mapping[str, NDArray[Any]], taken: int) -> Iterator[tuple[Integrator, float, int]]:
-    """The stretches after so many steps."""
-    rows = memory[_ENTRY]
-    counts = np.minimum(rows[:, 2], rows[:, 2].cumsum() - taken)
-    for (integrator, dt, _), count in zip(rows[counts > 0].tolist(), counts[counts > 0], strict=True):
-        yield _INTEGRATORS[int(integrator)], dt, int(count)
+    def add(self, integrator: Integrator, dt: float) -> None:
+        step = [_INTEGRATORS.index(integrator), dt]
+        if self.steps[-1, :2].tolist() == step:
+            self.steps[-1, 2] += 1
+        else:
+            self.steps = np.vstack([self.steps, [*step, 1]])
+
+    def since(self, taken: int) -> Iterator[tuple[Integrator, float, int]]:
+        """The stretches after so many steps."""
+        counts = np.minimum(self.steps[:, 2], self.steps[:, 2].cumsum() - taken)
+        for (integrator, dt, _), count in zip(
+            self.steps[counts > 0].tolist(), counts[counts > 0], strict=True
+        ):
+            yield _INTEGRATORS[int(integrator)], dt, int(count)

@@ -11,17 +11,12 @@ from hpclat.backend.lanes import Real
 from hpclat.backend.views import Site, SumView, each_mode
 from hpclat.quantity import Quantity
 from hpclat.state.fields.arguments import Factors, Sums
-from hpclat.state.parts import LOG_SCALE
+from hpclat.state.parts import Scale
 from hpclat.state.state import State
 from hpclat.theory import AXES, Adjoint
 from hpclat.theory.links import displace
 
 LOGARITHM = Quantity("logarithm of the factor divided out", dimensions=("mode",))
-
-
-def log_scale(state: State) -> NDArray[np.float64]:
-    """For each mode, the logarithm of the factor by which it has been divided so far."""
-    return np.array(state.memory.get(LOG_SCALE, np.zeros(state.modes)))
 
 
 def _overlap(x: Site, a: Adjoint, e: Adjoint, other_a: Adjoint, other_e: Adjoint, sums: SumView) -> None:
@@ -73,11 +68,13 @@ def project_out(state: State, mode: int) -> None:
 
 def divide(state: State, exponents: Sequence[int]) -> None:
     """Divide each mode by a power of two, and its second-order field to match. Collective."""
-    before = log_scale(state)
-    state.memory[LOG_SCALE] = after = before + np.multiply(exponents, math.log(2))
+    before, logarithms = state.log_scale, np.multiply(exponents, math.log(2))
+    after = state.keep(Scale(before + logarithms)).log_scale
     if any(exponents):
         factors = Factors(np.ldexp(1.0, np.negative(exponents)), state.lattice.real)
         state.lattice.launch(_multiply, state.a, state.e, factors)
+        for part in state.parts.values():
+            part.rescale(logarithms)
     if any(exponents) and state.second_order:
         shift = state.sets.log_scale(before) - state.sets.log_scale(after)
         fields = (each.modes_in(range(len(shift))) for each in (state.a2, state.e2))

@@ -1,22 +1,21 @@
 """The sets of modes, over each of which a one-loop correction is a sum or a mean."""
 
 import math
-from collections.abc import Mapping, MutableMapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from halo.split import cuts
-from hpclat.state.parts import OF_MODES
+from hpclat.state.parts import OF_MODES, StatePart
 
-_ENTRY = f"{OF_MODES}sets/"
 MOST_SHARES = 8
 
 
-@dataclass(frozen=True)
-class Sets:
+@dataclass
+class Sets(StatePart):
     """Consecutive *shares* of the modes, each with a second-order field of its own.
 
     A set is one share, or several: the shares of random samples are independent, and give the set's error.
@@ -28,15 +27,20 @@ class Sets:
     count
         The number of sets. A batch of modes keeps it, though it has shares in only some of them.
     driven
-        Whether each set also has a second-order field without modes, which `State.sources` drive.
+        Whether each set also has a second-order field without modes, which a `Source` drives.
         These come after those of the shares.
     """
+
+    folder = f"{OF_MODES}sets/"
 
     sizes: tuple[int, ...]
     labels: tuple[int, ...]
     weights: tuple[float, ...]
-    count: int
+    count: int = 0
     driven: bool = False
+
+    def __post_init__(self) -> None:
+        self.count = self.count or max(self.labels) + 1
 
     @property
     def field_sizes(self) -> tuple[int, ...]:
@@ -54,24 +58,6 @@ class Sets:
         sizes = tuple(np.diff(cuts(size, min(size, shares))).tolist())
         labels = tuple(label for label in range(count) for _ in sizes)
         return cls(sizes * count, labels, (1 / size,) * len(labels), count)
-
-    @staticmethod
-    def are_in(memory: Mapping[str, NDArray[Any]]) -> bool:
-        return f"{_ENTRY}sizes" in memory
-
-    @classmethod
-    def recall(cls, memory: Mapping[str, NDArray[Any]], modes: int) -> Self:
-        """Modes that say nothing else are one set."""
-        if not cls.are_in(memory):
-            return cls.summed(modes)
-        sizes, labels, weights = (
-            tuple(memory[_ENTRY + name].tolist()) for name in ("sizes", "labels", "weights")
-        )
-        count = int(memory.get(f"{_ENTRY}count", max(labels) + 1))
-        return cls(sizes, labels, weights, count, bool(memory.get(f"{_ENTRY}driven")))
-
-    def remember(self, memory: MutableMapping[str, NDArray[Any]]) -> None:
-        memory.update({_ENTRY + name: np.array(values) for name, values in asdict(self).items()})
 
     def shares_in(self, modes: range) -> range:
         """The shares to which these consecutive modes belong."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from hpclat.backend.stages import BACKWARD
 from hpclat.quantity import Quantity
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.modes import squared_sizes
+from hpclat.state.parts import StatePart
 from hpclat.state.state import State
 from hpclat.state.sweeps.stepper import Sweep
 from hpclat.theory import second_order, survey
@@ -24,15 +26,24 @@ class Survey(NamedTuple):
     fluctuations: Sums
 
 
+@dataclass
+class Terms(StatePart):
+    """The six terms of H from the latest pass, once an observable has asked for them. No file has them."""
+
+    of: object = field(default=None, init=False)
+    totals: Any = field(default=None, init=False)
+
+
 def take(state: State, alpha: Sequence[float], beta: Sequence[float]) -> Survey:
     """With these weights in the energies. Collective."""
-    apart = bool(state.surveyed)
+    latest = state.part(Terms)
+    apart = latest is not None
     found = Survey(Sums(survey.TERMS + 6 * apart), Sums(2), Sums(2, state.modes))
     state.lattice.update_ghosts([(state.E, BACKWARD), (state.e, BACKWARD)])
     stages, others = (survey.send, survey.receive), (state.E, state.e, apart, *found)
     Sweep(state.stepper, stages, *others, weights=3, relayed=2)([*state.missing_kick(), *alpha, *beta])
-    if apart:
-        state.surveyed.update(of=_fields(state), terms=found.sums.totals[survey.TERMS :])
+    if latest:
+        latest.of, latest.totals = _fields(state), found.sums.totals[survey.TERMS :]
     return found
 
 
@@ -42,9 +53,10 @@ def _fields(state: State) -> object:
 
 def energy_terms(state: State) -> NDArray[np.float64]:
     """The means of the six terms of H at equal time, without their weights. Collective."""
-    if state.lattice.world.max(int(state.surveyed.setdefault("of") != _fields(state))):
+    latest = state.part(Terms) or state.keep(Terms())
+    if state.lattice.world.max(int(latest.of != _fields(state))):
         take(state, (0.0,) * 3, (0.0,) * 3)
-    return state.surveyed["terms"] / state.lattice.grid.volume
+    return latest.totals / state.lattice.grid.volume
 
 
 def _metric(sums: Sums) -> NDArray[Any]:

@@ -2,21 +2,23 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import zip_longest
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hpclat.errors import InputError
-from hpclat.state import history
+from hpclat.errors import STORED_OF_MODES, InputError
+from hpclat.state.facts import SECOND_ORDER
 from hpclat.state.fields.arguments import Members, Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.geometry import Geometry, Static
+from hpclat.state.history import History
 from hpclat.state.integrators import KICKS, Integrator, kick_times, stages
-from hpclat.state.parts import LOG_SCALE, OF_MODES, TWISTS
+from hpclat.state.interrupts import deferred_interrupts
+from hpclat.state.parts import OF_INTEGRALS, OF_MODES, Course, Laws, Parts, Scale, Source, StatePart
 from hpclat.state.sets import Sets
 from hpclat.state.stability import require_stable
 from hpclat.state.sweeps.stepper import Stepper, Sweep
@@ -26,7 +28,7 @@ from hpclat.theory.survey import probe_finiteness
 
 Scheme = Literal["conserving", "naive"]
 STATIC = Static()
-NEED_ONE_PRECISION = "need modes in the precision of the lattice. Remove fluctuations.precision"
+P = TypeVar("P", bound=StatePart)
 
 
 class State:
@@ -45,20 +47,16 @@ class State:
         The a-step. The naive one, a += dt e, breaks Gauss's law and is there for comparison.
     mode_precision
         The precision in which `set_modes` makes a and e.
-    memory
-        Small arrays, the same on all ranks, that starts and operations keep with the state.
+    parts
+        All else that hpclat remembers from step to step: see `keep` and `part`.
+    memory, arrays
+        Users' small arrays, and their arrays on the sites, under the rules of `stores.py`. An equal-time view
+        shares these dictionaries, so change them in place.
     origin
-        How the fields began, as plain data: see `hpclat.formats.origin`.
-    arrays
-        Users' arrays on the sites, with this rank's x, y and z as their first axes.
-    kept
-        Our own further fields. State files hold all three dictionaries, under the rules of `stores.py`, and
-        an equal-time view shares them, so change them in place.
+        How the fields began, as plain data for their analysis: see `hpclat.formats.origin`.
+    checked
+        The initial condition that has been checked against this state, and is being applied.
     """
-
-    sources: ClassVar[list[Callable[["State", float, float, float], None]]] = []
-    """If the `sets` are driven, each is called for each kick as `source(state, time, length, dt)`, with the
-    links at that time, and adds to e2. That part of e2 does not lag."""
 
     def __init__(
         self, lattice: Lattice, modes: int = 0, geometry: Geometry = STATIC, time: float = 0.0
@@ -70,10 +68,11 @@ class State:
         self.time, self.time_residual, self.electric_lag, self.steps_taken = time, 0.0, 0.0, 0
         self.memory: dict[str, NDArray[Any]] = {}
         self.arrays: dict[str, NDArray[Any]] = {}
-        self.kept: dict[str, Field] = {}
+        self.parts: Parts = {}
+        self.checked: object = None
         self.origin: dict[str, Any] = {}
-        self.surveyed: dict[str, Any] = {}  # What `surveys.py` keeps between two observables.
-        self.watch, self.edge = EtaWatch(lattice.world), EdgeWatch()
+        self.watch, self.edge = EtaWatch(lattice.warnings), EdgeWatch()
+        self._synchronised = dict.fromkeys("UEae", 0)
         self.U, self.E = Field(lattice, "group"), Field(lattice, "algebra")
         self.set_modes(modes)
 
@@ -96,13 +95,68 @@ class State:
 
     @property
     def sets(self) -> Sets:
-        return Sets.recall(self.memory, self.modes)
+        """Modes that say nothing else are one set."""
+        return self.part(Sets) or Sets.summed(self.modes)
+
+    @property
+    def log_scale(self) -> NDArray[np.float64]:
+        """For each mode, the logarithm of the factor by which it has been divided so far."""
+        return np.array((self.part(Scale) or Scale(np.zeros(self.modes))).log_scale)
+
+    @property
+    def course(self) -> Course:
+        return self.part(Course) or Course(self.steps_taken)
+
+    def keep(self, part: P, folder: str | None = None) -> P:
+        """Hold this part, in place of any of its class in that folder. On all ranks."""
+        self.parts[type(part), folder or part.folder or ""] = part
+        return part
+
+    def part(self, wanted: type[P], folder: str | None = None) -> P | None:
+        """The one of this class or of a subclass, if the state has it."""
+        found = (each for (_, own), each in self.parts.items() if folder in (None, own))
+        return next((each for each in found if isinstance(each, wanted)), None)
+
+    def held(self, wanted: type[P], folder: str | None = None) -> P:
+        """The same for a part that the state must have."""
+        if (part := self.part(wanted, folder)) is None:
+            raise InputError(f"the state lacks its {wanted.__name__}. Was its file edited?")
+        return part
+
+    def declare_array(self, name: str, law: Literal["adjoint", "invariant"]) -> None:
+        """Say how `arrays[name]` follows a gauge transformation. On all ranks.
+
+        Parameters
+        ----------
+        law
+            "adjoint" if its last axis holds the colour components of a vector on the site, as E does.
+        """
+        if law not in ("adjoint", "invariant"):
+            raise InputError(
+                f'the law of state.arrays[{name!r}] must be "adjoint" or "invariant", not {law!r}'
+            )
+        (self.part(Laws) or self.keep(Laws({}))).arrays[name] = law
+
+    def lose(self, facts: Iterable[str], culprit: str) -> None:
+        """Note that these no longer hold of the present modes. On all ranks."""
+        for name in facts:
+            self.course.lost.setdefault(name, culprit)
+            if name == SECOND_ORDER and self.second_order:
+                self.set_second_order(False)
+
+    def edits(self) -> dict[str, object]:
+        """For each field, something that is no longer the same once it has been changed or replaced."""
+        fields = {name: getattr(self, name) for name in self._synchronised}
+        return {name: (each, each.version - self._synchronised[name]) for name, each in fields.items()}
+
+    def recorded_origin(self) -> dict[str, Any]:
+        """The `origin` with the warnings that have been given since."""
+        return self.lattice.warnings.stored | self.origin
 
     def weighed_members(self) -> Members:
         """The sets as an argument of a kernel, after their weights have been brought up to date."""
         if self.second_order:
-            logarithms = self.memory.get(LOG_SCALE, np.zeros(self.modes))
-            self._members.weights[:] = self.sets.stored_weights(logarithms)
+            self._members.weights[:] = self.sets.stored_weights(self.log_scale)
         return self._members
 
     def set_modes(self, count: int, twists: ArrayLike | None = None) -> None:
@@ -112,24 +166,36 @@ class State:
         single = count > 0 and self.mode_precision == "single"
         self.a = Field(self.lattice, "algebra", modes=count, twists=twists if count else None, single=single)
         self.e = self.a.blank(alike=True)
-        self.forget(OF_MODES)
-        self.origin.pop("fluctuations", None)
-        if self.twists is not None:
-            self.memory[TWISTS] = self.twists.copy()
+        self._drop_what_describes_modes()
+        if count:
+            self.keep(Course(self.steps_taken))
         self.set_second_order(False)
 
-    def forget(self, *beginnings: str) -> None:
-        """Drop the entries of `memory`, `arrays` and `kept` whose names begin with one of these."""
-        for store in (self.memory, self.arrays, self.kept):
-            for name in [name for name in store if str(name).startswith(beginnings)]:
+    def _drop_what_describes_modes(self) -> None:
+        self._drop(OF_MODES, lambda folder, _: folder.startswith(OF_MODES))
+        for key in [key for key in self.origin if key.startswith(("fluctuations", STORED_OF_MODES))]:
+            del self.origin[key]
+
+    def forget_history(self) -> None:
+        """Drop what tells how U and E came to be."""
+        self._drop(OF_INTEGRALS, lambda _, part: part.of_history)
+
+    def _drop(self, beginning: str, ends: Callable[[str, StatePart], bool]) -> None:
+        for store in (self.memory, self.arrays):
+            for name in [name for name in store if str(name).startswith(beginning)]:
                 del store[name]
+        for key in [key for key, part in self.parts.items() if ends(key[1], part)]:
+            del self.parts[key]
 
     def set_second_order(self, carried: bool = True) -> None:
         """Replace the second-order fields by ones that vanish, or by none. All ranks must do the same."""
         if carried and self.scheme == "naive":
-            raise InputError('second-order fields are those of the exact step. Remove scheme = "naive"')
+            raise InputError('second-order fields need the exact step. Remove scheme = "naive"')
         if carried and self.a.precision != self.lattice.precision:
-            raise InputError(f"second-order fields {NEED_ONE_PRECISION}")
+            raise InputError(
+                "second-order fields need modes in the precision of the lattice. "
+                "Remove fluctuations.precision"
+            )
         sizes = self.sets.field_sizes if carried else ()
         self.a2, self.e2 = (Field(self.lattice, "algebra", modes=len(sizes)) for _ in range(2))
         self._members = Members(sizes, self.lattice.real)
@@ -166,27 +232,40 @@ class State:
         formulas = self._kernels.send_magnetic, update
         return Sweep(self.stepper, formulas, *sets, *self._electric, *others, weights=weights)
 
-    def step(self, dt: float, steps: int = 1) -> None:
-        """Take steps, back in time if dt is negative, unless one is unstable. Collective."""
-        require_stable(self, dt, steps)
-        sweep = self.step_sweep()
-        self.weighed_members()
-        sources = self.sources if self.second_order and self.sets.driven else []
-        for _ in range(steps):
-            drifts = stages(self.integrator, self.geometry, self.time, dt, self.electric_lag)
-            for (time, length), weights in zip_longest(kick_times(self.integrator, self.time, dt), drifts):
-                for source in sources:
-                    source(self, time, length, dt)
-                if weights:
-                    self.stepper.navigator.record(sweep(weights))
-            terms = self.time, self.time_residual, dt
-            self.time = math.fsum(terms)
-            self.time_residual = math.fsum((*terms, -self.time))
-            self.electric_lag = KICKS[self.integrator][-1] * dt
-            self.steps_taken += 1
-            history.add_step(self.memory, self.integrator, dt)
-            if self.steps_taken % WATCH_EVERY == 0:
-                self.watch_links()
+    def step(self, dt: float, steps: int = 1, then: Callable[[], None] | None = None) -> None:
+        """Take steps, back in time if dt is negative, unless one is unstable. Collective.
+
+        `then` follows each step. Ctrl-C takes effect only after both.
+        """
+        while steps:
+            require_stable(self, dt, steps)
+            sweep, history = self.step_sweep(), self.part(History)
+            source = self.part(Source) if self.second_order and self.sets.driven else None
+            self.weighed_members()
+            with deferred_interrupts() as interrupted:
+                while steps and not interrupted and self._steps.get(self.scheme) is sweep:
+                    self._advance(sweep, source, dt)
+                    steps -= 1
+                    if history:
+                        history.add(self.integrator, dt)
+                    if then:
+                        then()
+
+    def _advance(self, sweep: Sweep, source: Source | None, dt: float) -> None:
+        drifts = stages(self.integrator, self.geometry, self.time, dt, self.electric_lag)
+        kicks = kick_times(self.integrator, self.time, dt) if source else ()
+        for kick, weights in zip_longest(kicks, drifts):
+            if source:
+                source.drive(self, kick[0], kick[1], dt)
+            if weights:
+                self.stepper.navigator.record(sweep(weights))
+        terms = self.time, self.time_residual, dt
+        self.time = math.fsum(terms)
+        self.time_residual = math.fsum((*terms, -self.time))
+        self.electric_lag = KICKS[self.integrator][-1] * dt
+        self.steps_taken += 1
+        if self.steps_taken % WATCH_EVERY == 0:
+            self.watch_links()
 
     def watch_links(self) -> None:
         """Warn, once each, if results depend on a_eta, or on the edge of the box. Collective."""
@@ -240,8 +319,11 @@ class State:
     def synchronize(self) -> None:
         """Bring E and e to `time`. Later steps then differ by rounding from an unbroken run. Collective."""
         if self.electric_lag:
+            before = self.E.version, self.e.version
             for field, kicked in zip(self._electric, self.equal_time()._electric, strict=True):
                 field.assign(kicked)
+            self._synchronised["E"] += self.E.version - before[0]
+            self._synchronised["e"] += self.e.version - before[1]
             self.electric_lag = 0.0
 
     def copy(self, *, fluctuations: bool = True) -> "State":
@@ -253,12 +335,12 @@ class State:
         twin.scheme, twin.integrator, twin.time_residual = self.scheme, self.integrator, self.time_residual
         twin.electric_lag, twin.steps_taken = self.electric_lag, self.steps_taken
         twin.origin, twin.watch, twin.edge = dict(self.origin), self.watch, self.edge
+        twin.memory = {name: np.array(value) for name, value in self.memory.items()}
+        twin.arrays = {name: np.array(value) for name, value in self.arrays.items()}
+        twin.parts = dict(self.parts)
         if not fluctuations:
-            twin.origin.pop("fluctuations", None)
-        for store, duplicate in ("memory", np.array), ("arrays", np.array), ("kept", Field.copy):
-            for name, value in getattr(self, store).items():
-                if fluctuations or not str(name).startswith(OF_MODES):
-                    getattr(twin, store)[name] = duplicate(value)
+            twin._drop_what_describes_modes()
+        twin.parts = {key: part.copy() for key, part in twin.parts.items()}
         twin.set_second_order(fluctuations and self.second_order)
         for name in ("U", "E", "a", "e", "a2", "e2") if fluctuations else "UE":
             getattr(twin, name).assign(getattr(self, name))
@@ -271,7 +353,7 @@ class State:
         return not poison.totals.any()
 
 
-def _refuse_to_step(dt: float, steps: int = 1) -> None:
+def _refuse_to_step(*_: Any, **__: Any) -> None:
     raise TypeError(
         "an equal-time view shares its links with the state; step the state, or a copy of the view"
     )

@@ -1,4 +1,4 @@
-"""The rules for `State.memory`, `State.arrays` and `State.kept`, under which a state file gives them back."""
+"""The rules for `State.memory` and `State.arrays`, under which a state file gives them back."""
 
 import math
 import weakref
@@ -59,7 +59,7 @@ def require_keepable(state: State) -> None:
 def _describe(state: State) -> dict[tuple[str, str], object]:
     """For each entry, what must be the same on all ranks."""
     found: dict[tuple[str, str], object] = {}
-    for store in ("memory", "arrays", "kept"):
+    for store in ("memory", "arrays"):
         _require_names(store, getattr(state, store))
     for name, value in state.memory.items():
         array = _as_array(f"state.memory[{name!r}]", value, "biufcS")
@@ -74,8 +74,6 @@ def _describe(state: State) -> dict[tuple[str, str], object]:
                 "What is the same on all ranks belongs in state.memory"
             )
         found["arrays", name] = array.shape[3:], array.dtype
-    for name, field in state.kept.items():
-        found["kept", name] = field.kind, field.directions, field.modes
     return found
 
 

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halo.world import World
 from hpclat.backend.lanes import Real
 from hpclat.backend.views import FieldView, Site, SumView
-from hpclat.errors import doubt
+from hpclat.errors import Warnings
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
 from hpclat.theory import ETA, Adjoint, Links, energy
@@ -65,7 +64,7 @@ class EtaWatch:
         Up to when the advised a_eta should hold, if that is known.
     """
 
-    world: World
+    warnings: Warnings
     end_time: float | None = None
     warned: bool = False
 
@@ -93,7 +92,7 @@ class EtaWatch:
 
     def _warn(self, message: str) -> None:
         self.warned = True
-        doubt(self.world, "a_eta", message)
+        self.warnings.give("a_eta", message)
 
 
 ISOLATED = "isolated"
@@ -134,8 +133,7 @@ class EdgeWatch:
         """Collective."""
         if not self.warned and (share := share_on_rim(U)) > LARGEST_SHARE:
             self.warned = True
-            doubt(
-                U.lattice.world,
+            U.lattice.warnings.give(
                 "edge",
                 f"at tau = {time:.4g} the fields have reached the edge of the box: its rim holds {share:.2%} "
                 "of the longitudinal magnetic energy. What leaves comes back on the other side, so take a "

@@ -91,5 +91,5 @@ def test_a_kick_from_a_file_has_its_response_unless_the_clocks_differ(tmp_path):
     found = Simulation((4, 3, 5), background=start, fluctuations=start).measure("response")
     for name, wanted in kicked.measure("response").items():
         np.testing.assert_allclose(found[name], wanted, rtol=1e-12)
-    with pytest.raises(InputError, match="follows a kick"):
+    with pytest.raises(InputError, match="jump from the file's time"):
         Simulation((4, 3, 5), fluctuations=start).measure("response")

@@ -1,5 +1,7 @@
 """What a state keeps besides its four fields, and what it refuses to keep."""
 
+from dataclasses import dataclass
+
 import h5py
 import numpy as np
 import pytest
@@ -11,11 +13,22 @@ from hpclat.formats.state import restore_state, save_state
 from hpclat.formats.verification import verify_state
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
-from hpclat.state.parts import OF_MODES
+from hpclat.state.parts import OF_MODES, StatePart
 from hpclat.state.state import State
 from tests.support.runs import contents, flip_byte, tiny_job
 
 SHAPE = (4, 3, 5)
+
+
+@dataclass
+class Held(StatePart):
+    held: Field
+    numbers: tuple[int, ...]
+    table: dict[str, str]
+
+
+def held(state):
+    return {folder: part for (_, folder), part in state.parts.items() if isinstance(part, Held)}
 
 
 def filled(ranks):
@@ -31,7 +44,8 @@ def filled(ranks):
     }
     forms = [("group", 3, None), ("algebra", 1, 2), ("real", 1, None), ("real", 6, 1), ("algebra", 3, 0)]
     for number, form in enumerate(forms):
-        field = state.kept[f"{OF_MODES if form[2] else ''}{number}"] = Field(state.lattice, *form)
+        field = Field(state.lattice, *form)
+        state.keep(Held(field, (1, number), {"a": "b"}), f"{OF_MODES if form[2] else ''}{number}/")
         for mode, direction in np.ndindex(len(field.array), field.directions):
             values = hpclat.random_numbers(state, 1, f"{mode} {direction}", field.element_shape)
             field.write(values + 0j if field.kind == "group" else values, direction, mode)
@@ -41,12 +55,14 @@ def filled(ranks):
 
 def assert_same_stores(found, expected):
     np.testing.assert_equal(found.memory, expected.memory)
-    assert (found.arrays.keys(), found.kept.keys()) == (expected.arrays.keys(), expected.kept.keys())
+    assert (found.arrays.keys(), held(found).keys()) == (expected.arrays.keys(), held(expected).keys())
     for name, array in expected.arrays.items():
         np.testing.assert_array_equal(found.arrays[name], array, strict=True)
-    for name, field in expected.kept.items():
-        assert (found.kept[name].kind, found.kept[name].modes) == (field.kind, field.modes)
-        np.testing.assert_array_equal(found.kept[name].get(), field.get(), strict=True)
+    for folder, part in held(expected).items():
+        twin = held(found)[folder]
+        assert (twin.held.kind, twin.held.modes) == (part.held.kind, part.held.modes)
+        assert (twin.numbers, twin.table) == (part.numbers, part.table)
+        np.testing.assert_array_equal(twin.held.get(), part.held.get(), strict=True)
 
 
 def test_files_and_copies_keep_all_stores(tmp_path):
@@ -57,7 +73,7 @@ def test_files_and_copies_keep_all_stores(tmp_path):
     twin = state.copy()
     assert_same_stores(twin, state)
     twin.arrays["real"] += 1
-    twin.kept["2"].clear()
+    held(twin)["2/"].held.clear()
     assert_same_stores(state, filled(alone()))
 
 
@@ -74,7 +90,7 @@ def test_entries_of_the_modes_go_with_them():
     state = filled(alone())
     background = state.copy(fluctuations=False)
     state.set_modes(2)
-    assert (list(state.memory), len(state.arrays), list(state.kept)) == (["count"], 5, ["0", "2", "4"])
+    assert (list(state.memory), len(state.arrays), list(held(state))) == (["count"], 5, ["0/", "2/", "4/"])
     assert_same_stores(background, state)
 
 
@@ -85,7 +101,7 @@ def test_an_equal_time_view_writes_to_the_state():
     assert "new" in state.arrays
 
 
-@pytest.mark.parametrize("name", ["arrays/real", "kept/0"])
+@pytest.mark.parametrize("name", ["arrays/real", "kept/0/held/covariant"])
 def test_a_flipped_bit_is_found(name, tmp_path):
     save_state(filled(alone()), tmp_path / "state.h5", equal_time=False)
     flip_byte(tmp_path / "state.h5", name)

@@ -30,7 +30,7 @@ def test_they_open_and_resume_as_an_unbroken_run_goes_on(tmp_path, name):
     for file in "final.h5", "measurements.h5":
         old, new = (datasets(tmp_path / each / file) for each in ("old", "new"))
         assert old.keys() == new.keys()
-        for key in old.keys() - datasets(STORED / name / file).keys():
+        for key in old.keys() - datasets(STORED / name / file).keys() if "final" not in file else ():
             old[key], new[key] = old[key][-1:], new[key][-1:]  # The stored rows are older than this dataset.
         for key, values in old.items():
             if values.dtype.kind in "fc":

@@ -1,13 +1,22 @@
 """Observables that see every step."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pytest
 
 from hpclat import InputError, Integral, Simulation, global_sum, run
-from hpclat.state.parts import COVARIANT
+from hpclat.state.fields.field import Field
+from hpclat.state.parts import StatePart
 from tests.support.runs import assert_same_results, datasets, tiny_job
+
+
+@dataclass
+class Sum(StatePart):
+    of_history = True
+
+    total: Field
 
 
 class Impulse(Integral):
@@ -17,16 +26,16 @@ class Impulse(Integral):
     factor: float = 1.0
 
     def begin(self, state):
-        state.kept[self.entry("sum") + COVARIANT] = state.E.blank()
+        state.keep(Sum(state.E.blank()), self.entry(""))
         state.memory[self.entry("time")] = np.array(0.0)
 
     def advance(self, state, dt):
-        total = state.kept[self.entry("sum") + COVARIANT]
+        total = state.held(Sum, self.entry("")).total
         total.set(total.get() + self.factor * dt * state.E.get())
         state.memory[self.entry("time")] += dt
 
     def measure(self, state):
-        squares = np.square(state.kept[self.entry("sum") + COVARIANT].get()).sum(axis=(0, -1))
+        squares = np.square(state.held(Sum, self.entry("")).total.get()).sum(axis=(0, -1))
         return {"square": global_sum(state, squares), "elapsed": float(state.memory[self.entry("time")])}
 
 

@@ -10,6 +10,7 @@ from hpclat.physics.basics.files import FileFluctuations
 from hpclat.plan.kinds import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.quantity import Quantity
+from hpclat.state.facts import LEAPFROG
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.solvers.modified import from_e_mod, to_e_mod
 from hpclat.state.state import State
@@ -45,8 +46,10 @@ def _squares(x: Site, e: Adjoint, e_mod: Adjoint, sums: SumView) -> None:
 class ModifiedField(Observable):
     """The last step's e_mod: Tr e_mod^2 (`square`) and Tr (e_mod - e)^2 (`difference`), per site."""
 
+    needs = (LEAPFROG,)
+    mode_powers: ClassVar = {"square": (2,), "difference": (2,)}
+
     kind: Literal["e_mod"] = "e_mod"
-    needs_leapfrog: ClassVar[bool] = True
 
     def quantities(self, state: State) -> dict[str, Quantity]:
         return {

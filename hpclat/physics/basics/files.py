@@ -4,17 +4,16 @@ import math
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from hpclat.errors import InputError, warn
 from hpclat.formats.header import Header, read_header
 from hpclat.formats.origin import of_background, of_fluctuations
-from hpclat.formats.state import fitting_header, matching_header, read_fields
-from hpclat.physics.glasma_vacuum.free import VacuumSets, require_double_links
+from hpclat.formats.state import fitting_header, matching_header, read_fields, read_parts
 from hpclat.plan.kinds import Background, Fluctuations
 from hpclat.plan.registry import register
+from hpclat.plan.resolver import course_in, declared_in
 from hpclat.plan.setting import Setting
-from hpclat.state.parts import EVOLVED, OF_MODES
+from hpclat.state.facts import UNMIXED
+from hpclat.state.parts import OF_MODES
 from hpclat.state.state import State
 
 
@@ -25,6 +24,9 @@ class FileBackground(Background):
     kind: Literal["file"] = "file"
     path: Path
     """The state file. Its shape and group must be the job's; its precision may differ."""
+
+    def starts_from(self) -> Path:
+        return self.path
 
     def check(self, setting: Setting) -> None:
         fitting_header(self.path, setting.shape, setting.colours, setting.geometry)
@@ -52,6 +54,20 @@ class FileFluctuations(Fluctuations):
     def count(self) -> int:
         return getattr(self._header(), "modes", 0)
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return declared_in(header, "needs") if (header := self._header()) else ()
+
+    @property
+    def gives(self) -> tuple[str, ...]:
+        return declared_in(header, "gives") if (header := self._header()) else ()
+
+    def losses(self) -> dict[str, str]:
+        return course_in(header).lost if (header := self._header()) and header.modes else {}
+
+    def starts_from(self) -> Path:
+        return self.path
+
     def _header(self) -> Header | None:
         """A run that resumes no longer needs the file, and one that starts is refused by `check`."""
         try:
@@ -64,10 +80,7 @@ class FileFluctuations(Fluctuations):
         return None if header is None or header.twists is None else header.twists.tolist()
 
     def check(self, setting: Setting) -> None:
-        header = fitting_header(self.path, setting.shape, setting.colours, setting.geometry)
-        self.require_modes(header)
-        if VacuumSets.are_in(header.memory):
-            require_double_links(setting.precision)
+        self.require_modes(fitting_header(self.path, setting.shape, setting.colours, setting.geometry))
 
     def require_modes(self, header: Header) -> None:
         if not header.modes:
@@ -82,18 +95,19 @@ class FileFluctuations(Fluctuations):
         state.set_modes(header.modes, header.twists)
         read_fields(state, self.path, header, "ae")
         state.origin |= of_fluctuations(header.origin or {})
-        # A kick's response is a function of the time since, and most operations spoil it.
-        on_time = math.isclose(header.time, state.time, rel_tol=1e-9, abs_tol=1e-9)
-        operations = {each.get("kind") for each in (header.job or {}).get("operations", ())}
-        kick_holds = on_time and operations <= {"rescale"}
-        for name, values in header.memory.items():
-            if name.startswith(OF_MODES) and (kick_holds or not name.startswith(f"{OF_MODES}kick/")):
-                state.memory[name] = values
+        parts, memory = read_parts(state, self.path, header, OF_MODES)
+        state.parts.update({key: part for key, part in parts.items() if not part.of_history})
+        state.memory.update(memory)
+        course = state.keep(course_in(header))
+        course.began, course.evolved = (
+            state.steps_taken,
+            not header.shares and (course.evolved or header.step > 0),
+        )
+        if not math.isclose(header.time, state.time, rel_tol=1e-9, abs_tol=1e-9):
+            state.lose([UNMIXED], f"the jump from the file's time, {header.time:.6g}, to {state.time:.6g}")
         if header.shares:
             state.set_second_order()
             read_fields(state, self.path, header, ("a2", "e2"))
-        elif header.step:
-            state.memory[EVOLVED] = np.array(True)
         if state.origin.get("fluctuations", {}).get("kind") == "batch":
             warn(
                 state.lattice.world, f"{self.path} holds one batch of modes, and so part of any sum over them"

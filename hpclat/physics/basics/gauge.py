@@ -9,6 +9,7 @@ from hpclat.plan.kinds import Footprint, Operation, gauge_fixing
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import GAUGE
 from hpclat.state.solvers.coulomb import MAX_ITERATIONS, fix_coulomb
 from hpclat.state.solvers.transformation import transform_at_random
 from hpclat.state.state import State
@@ -17,6 +18,8 @@ from hpclat.state.state import State
 @register
 class RandomGauge(Operation):
     """A gauge transformation of all fields by new Haar-random matrices, which tests gauge invariance."""
+
+    destroys = (GAUGE,)
 
     kind: Literal["random_gauge"] = "random_gauge"
 
@@ -28,6 +31,8 @@ class RandomGauge(Operation):
 @register
 class CoulombGauge(Operation):
     """Bring all fields to Coulomb gauge, and record `iterations`, `residual` and `converged`."""
+
+    destroys = (GAUGE,)
 
     kind: Literal["coulomb_gauge"] = "coulomb_gauge"
     tolerance: PositiveFloat | None = None

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from hpclat.errors import InputError
-from hpclat.plan.applying import require_fit
 from hpclat.plan.kinds import Background
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
+from hpclat.state.facts import REGULAR, WILSON_LINES
 from hpclat.state.state import State
 from hpclat.theory.links import exponentiate
 
@@ -19,6 +19,8 @@ THIRD_COLOUR = 2
 @register
 class VacuumBackground(Background):
     """U = 1 and E = 0."""
+
+    gives = (REGULAR, WILSON_LINES)
 
     kind: Literal["vacuum"] = "vacuum"
 
@@ -30,6 +32,8 @@ class VacuumBackground(Background):
 @register
 class MagneticBackground(Background):
     """A constant chromomagnetic field along z: every xy plaquette is exp(i b t^3), and E = 0."""
+
+    gives = (REGULAR,)
 
     kind: Literal["magnetic"] = "magnetic"
     quanta: int = 1
@@ -43,7 +47,6 @@ class MagneticBackground(Background):
             )
 
     def apply(self, state: State, seed: int) -> None:
-        require_fit(self, state)
         lattice, A = state.lattice, state.E  # Borrowed, to save the memory of one more field.
         nx, ny, _ = lattice.shape
         x, y, _ = lattice.grid.coordinates()

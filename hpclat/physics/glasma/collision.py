@@ -10,12 +10,12 @@ from pydantic import Field as Key
 from halo.grid import Grid
 from halo.split import Split
 from halo.world import World
-from hpclat.errors import RunError, doubt
+from hpclat.errors import RunError
 from hpclat.options.dimension import TIME
 from hpclat.physics.glasma import kernels as matching
-from hpclat.plan.applying import require_fit
 from hpclat.plan.kinds import Background, Footprint
 from hpclat.plan.setting import Setting
+from hpclat.state.facts import EXPANDING, REGULAR, WILSON_LINES
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
@@ -48,6 +48,7 @@ def plane_of(state: State) -> State:
     plane = Lattice(
         grid.shape, lattice.colours, ranks=grid.split.ranks, threads=lattice.threads.count, world=grid.world
     )
+    plane.warnings = lattice.warnings
     vacuum = State(plane, geometry=state.geometry)
     vacuum.watch = state.watch
     return vacuum
@@ -140,8 +141,7 @@ ROUGHEST = 4.0
 
 def doubt_if_rough(plane: Lattice, g2mu: float) -> None:
     if g2mu > ROUGHEST:
-        doubt(
-            plane.world,
+        plane.warnings.give(
             "spacing",
             f"g^2 mu reaches {g2mu:.3g} in lattice units, so the lattice does not resolve its fields. "
             "Check its unit, or take a finer lattice",
@@ -151,6 +151,9 @@ def doubt_if_rough(plane: Lattice, g2mu: float) -> None:
 class Collision(Background):
     """Two nuclei, matched at tau = 0, evolved on one eta site to the state's time, and then extended."""
 
+    needs = (EXPANDING,)
+    gives = (REGULAR, WILSON_LINES)
+
     kind: str
     stage_dt: Annotated[float, TIME] = Key(default=0.05, gt=0, le=0.5)
     """The largest step of the boost-invariant stage, which leads from tau = 0 to `evolution.start_time`."""
@@ -159,14 +162,10 @@ class Collision(Background):
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
         """V_A and V_B on the sites of a lattice with one eta site. Collective."""
 
-    def check(self, setting: Setting) -> None:
-        setting.require_expansion(f'the background "{self.kind}"')
-
     def footprint(self, setting: Setting) -> Footprint:
         return Footprint(passing=3.5 * setting.link_reals / setting.shape[2])
 
     def apply(self, state: State, seed: int) -> None:
-        require_fit(self, state)
         a_eta, tau = state.geometry.a_eta, state.time
         assert a_eta is not None
         plane = plane_of(state)
@@ -174,8 +173,7 @@ class Collision(Background):
         with state.lattice.world.together():
             restarted = match(*self.wilson_lines(plane.lattice, seed), a_eta, plane.U, plane.E)
         if restarted:
-            doubt(
-                state.lattice.world,
+            state.lattice.warnings.give(
                 "matching",
                 f"the matching took a distant root on {restarted} of {2 * plane.lattice.grid.volume} links. "
                 "The nuclei are rough on the scale of the lattice spacing, so expect lattice artefacts",

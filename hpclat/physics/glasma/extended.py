@@ -8,10 +8,10 @@ from hpclat.errors import InputError
 from hpclat.formats.header import read_header
 from hpclat.physics.basics.files import FileBackground
 from hpclat.physics.glasma.collision import change_a_eta, extend, plane_of
-from hpclat.plan.applying import require_fit
 from hpclat.plan.kinds import Background
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
+from hpclat.state.facts import EXPANDING
 from hpclat.state.geometry import ORIGIN, Bjorken
 from hpclat.state.solvers.gauss import restore_background
 from hpclat.state.state import State
@@ -21,13 +21,17 @@ from hpclat.state.state import State
 class ExtendedBackground(Background):
     """A state on one eta site, repeated on every eta site of the lattice. Step 0 is at the file's time."""
 
+    needs = (EXPANDING,)
+
     kind: Literal["extended"] = "extended"
     path: Path
     """The state file. It must have one eta site, and the job's transverse sides and group.
     Its a_eta must be the job's too, unless its own job left that key out."""
 
+    def starts_from(self) -> Path:
+        return self.path
+
     def check(self, setting: Setting) -> None:
-        setting.require_expansion(f'the background "{self.kind}"')
         header, shape = read_header(self.path), setting.shape
         if header.shape[2] != 1:
             raise InputError(
@@ -43,7 +47,6 @@ class ExtendedBackground(Background):
         header.require(self.path, header.shape, setting.colours, header.a_eta if free else setting.a_eta)
 
     def apply(self, state: State, seed: int) -> None:
-        require_fit(self, state)
         world, geometry, plane = state.lattice.world, state.geometry, plane_of(state)
         assert isinstance(geometry, Bjorken)
         plane.geometry = Bjorken(on_first_rank(world, lambda: read_header(self.path)).a_eta or geometry.a_eta)

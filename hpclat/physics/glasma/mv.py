@@ -1,7 +1,8 @@
 """Nuclei of the McLerran-Venugopalan model."""
 
 import math
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
@@ -11,6 +12,7 @@ from hpclat.physics.glasma.collision import Collision, doubt_if_rough
 from hpclat.physics.glasma.sheets import propagator, stack_sheets
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting, require_wave_below
+from hpclat.plan.units import charge_density
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.fields.momenta import Momenta
@@ -31,6 +33,11 @@ class McLerranVenugopalan(Collision):
     """The ultraviolet cutoff: leave out lattice momenta above this. When absent, all are kept."""
     sheets: PositiveInt = 1
     """The number of independent sheets in each nucleus, which share its charge."""
+
+    def with_units(self, record: Mapping[str, Any]) -> Self:
+        if (g2mu := charge_density(record)) is None:
+            raise ValueError(MISSING_CHARGE)
+        return self.model_copy(update={"g2mu": g2mu})
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

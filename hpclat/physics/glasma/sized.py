@@ -7,19 +7,19 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from hpclat.errors import InputError
 from hpclat.options.dimension import Dimension
 from hpclat.physics.glasma.collision import Collision
+from hpclat.plan.kinds import Sized
+from hpclat.plan.units import DEFAULT_COUPLING
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.state import State
 from hpclat.state.watches import ISOLATED, LARGEST_SHARE, share_on_rim
 
 FERMI = Dimension("fm", lattice_units=False)
 GEV = Dimension("GeV", lattice_units=False)
-DEFAULT_COUPLING = 1.0
-"""The g of a job whose background gives the scale, and that has no table [units]."""
 DIRECTIONS = {"a": 1, "b": -1}
 """The sign of each nucleus's displacement along x."""
 
 
-class SizedCollision(Collision):
+class SizedCollision(Collision, Sized):
     """A collision that may know the lattice spacing, and then gives a job its units."""
 
     impact_parameter_fm: Annotated[NonNegativeFloat | None, FERMI] = None
@@ -29,11 +29,9 @@ class SizedCollision(Collision):
 
     @property
     def needs_spacing(self) -> bool:
-        """Whether the fields depend on the spacing."""
         return bool(self.impact_parameter_fm)
 
     def box(self, sites: int) -> float | None:
-        """The side in fm of a box of so many sites, if this background knows it. Needs no MPI."""
         return self.spacing_fm and sites * self.spacing_fm
 
     def spacing(self, sites: int) -> float:

@@ -9,16 +9,14 @@ from pydantic import Field, PositiveFloat, PositiveInt, PrivateAttr, field_valid
 from halo.grid import Grid
 from halo.split import Triple
 from halo.world import alone
-from hpclat.errors import InputError, doubt
-from hpclat.options.base import kind_name
-from hpclat.physics.basics.uniform import VacuumBackground
+from hpclat.errors import InputError
 from hpclat.physics.glasma.collision import Collision
-from hpclat.physics.glasma_vacuum.free import NAME, VacuumSets, require_double_links
+from hpclat.physics.glasma_vacuum.free import NAME, VacuumSets
 from hpclat.physics.glasma_vacuum.scattering import Complexes, Nuclei, balance_charges, lattice_nu, write_mode
-from hpclat.plan.applying import require_fit
 from hpclat.plan.kinds import Background, Divisible, Footprint
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
+from hpclat.state.facts import DOUBLE_LINKS, EXPANDING, WILSON_LINES
 from hpclat.state.fields.random import random_block
 from hpclat.state.geometry import ORIGIN
 from hpclat.state.sets import Sets
@@ -36,6 +34,8 @@ class GlasmaVacuum(Divisible):
 
     Switch them on at a small tau, with `start_time`.
     """
+
+    needs = (EXPANDING, DOUBLE_LINKS, WILSON_LINES)
 
     kind: Literal["glasma_vacuum"] = "glasma_vacuum"
     nu: tuple[PositiveFloat, ...] = Field(min_length=1)
@@ -93,16 +93,10 @@ class GlasmaVacuum(Divisible):
                 f"{NAME} takes any nu on one eta site, and needs no more. "
                 f"Set lattice.shape = {[*setting.shape[:2], 1]}"
             )
-        require_double_links(setting.precision)
         if max(self.nu) * a_eta > math.pi:
             raise InputError(
                 f"fluctuations.nu = {max(self.nu):g} is beyond the lattice's largest, "
                 f"pi / a_eta = {math.pi / a_eta:.6g}. Lower it, or lower a_eta"
-            )
-        if not isinstance(self._background, Collision | VacuumBackground | None):
-            raise InputError(
-                f"{NAME} needs the Wilson lines of a collision, and the background "
-                f'"{kind_name(self._background)}" has none. Choose one such as "mv" or "wilson_lines"'
             )
 
     def footprint(self, setting: Setting) -> Footprint:
@@ -120,11 +114,9 @@ class GlasmaVacuum(Divisible):
             )
 
     def make(self, state: State, seed: int, chosen: range) -> None:
-        require_fit(self, state)
         self.require_regular(state.time)
         if state.time > LATEST_START:
-            doubt(
-                state.lattice.world,
+            state.lattice.warnings.give(
                 "modes.start",
                 f"{NAME} holds for small tau, and starts at {state.time:.4g}. Its error is of order "
                 "tau^2 in lattice units: lower fluctuations.start_time",

@@ -7,7 +7,7 @@ that the state has taken, so that their errors cancel. No file holds it, as it i
 
 import math
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,30 +16,22 @@ from numpy.typing import NDArray
 
 from hpclat.errors import InputError
 from hpclat.physics.glasma_vacuum.scattering import Polarisations, balance_charges, lattice_nu, write_mode
-from hpclat.state import history
+from hpclat.state.facts import DOUBLE_LINKS
 from hpclat.state.fields.bloch import product
 from hpclat.state.fields.field import Field
-from hpclat.state.parts import OF_MODES
+from hpclat.state.history import History
+from hpclat.state.parts import OF_MODES, StatePart
 from hpclat.state.sets import Sets
 from hpclat.state.state import State
 
 NAME = 'the fluctuation "glasma_vacuum"'
-_ENTRY = f"{OF_MODES}glasma_vacuum/"
 
 _companions: weakref.WeakKeyDictionary[Field, State] = weakref.WeakKeyDictionary()
 """By the `a` of the state that each follows."""
 
 
-def require_double_links(precision: str) -> None:
-    if precision != "double":
-        raise InputError(
-            f"{NAME} needs links in double precision, as rounding would pass for a correction. "
-            'Set lattice.precision = "double"'
-        )
-
-
-@dataclass(frozen=True)
-class VacuumSets:
+@dataclass
+class VacuumSets(StatePart):
     """What a state remembers of its vacuum modes, of which it may have only a batch.
 
     Attributes
@@ -53,6 +45,9 @@ class VacuumSets:
     places
         For each of the state's shares, which of its set's it is.
     """
+
+    folder = f"{OF_MODES}glasma_vacuum/"
+    needs = (DOUBLE_LINKS,)
 
     nu: NDArray[np.float64]
     start: NDArray[np.float64]
@@ -68,19 +63,13 @@ class VacuumSets:
             "share_sizes": sets.sizes[:shares],
             "places": [share % shares for share in sets.shares_in(chosen)],
         }
-        state.memory.update({_ENTRY + name: np.array(values) for name, values in entries.items()})
-        history.begin(state.memory)
-
-    @staticmethod
-    def are_in(memory: Mapping[str, NDArray[Any]]) -> bool:
-        return f"{_ENTRY}nu" in memory
+        state.keep(VacuumSets(**{name: np.array(values) for name, values in entries.items()}))
+        state.keep(History.empty())
 
     @classmethod
     def of(cls, state: State) -> Self | None:
         """None for other fluctuations."""
-        if not cls.are_in(state.memory):
-            return None
-        return cls(*(state.memory[_ENTRY + name] for name in cls.__dataclass_fields__))
+        return state.part(cls)
 
     def of_shares(self, sets: Sets, of_sets: NDArray[Any]) -> NDArray[Any]:
         """What each share has of a sum over whole sets, given for each of the `free` modes."""
@@ -97,7 +86,7 @@ class VacuumSets:
         """The vacuum at the state's time, with a mode for each set of which the state has any. Collective."""
         if (companion := _companions.get(state.a)) is None:
             companion = _companions[state.a] = self._started(state)
-        for integrator, dt, steps in history.since(state.memory, companion.steps_taken):
+        for integrator, dt, steps in (state.part(History) or History.empty()).since(companion.steps_taken):
             companion.integrator = integrator
             companion.step(dt, steps)
         if not math.isclose(companion.time, state.time, rel_tol=1e-9):

@@ -28,7 +28,6 @@ from hpclat.quantity import Quantity
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.bloch import product
 from hpclat.state.fields.field import Field
-from hpclat.state.modes import log_scale
 from hpclat.state.solvers.gauss import metric_weights
 from hpclat.state.solvers.poisson import Poisson
 from hpclat.state.state import State
@@ -95,7 +94,7 @@ def emission(state: State, fixed: State, counter: GluonCounter) -> Measurement:
         remove_pure_gauge(each)
     bins = Bins(counter.momenta, basis.size.ravel(), counter.width, basis.moving.ravel())
     totals, spectra = np.zeros(len(sets.sizes)), np.zeros((len(sets.sizes), bins.count))
-    logarithms, label = log_scale(state), None
+    logarithms, label = state.log_scale, None
     for share, modes in enumerate(sets.by_share(np.arange(state.modes))):
         if label != (label := sets.labels[share]):
             free_a, free_e = (_components(basis, each, label - sets.labels[0]) for each in (free.a, free.e))

@@ -12,10 +12,10 @@ from halo.grid import Grid
 from hpclat.errors import InputError
 from hpclat.options.base import Options
 from hpclat.options.dimension import ENERGY
-from hpclat.plan.applying import require_fit
 from hpclat.plan.kinds import Divisible, Footprint, drawing_waves
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting, require_wave_below
+from hpclat.state.facts import STATIC
 from hpclat.state.fields import bloch
 from hpclat.state.fields.momenta import Momenta, Reals, Waves
 from hpclat.state.modes import overlap
@@ -109,7 +109,6 @@ class PlaneWaves(Divisible):
                 setting.require_static('a plane wave of the form "travelling"')
 
     def make(self, state: State, seed: int, chosen: range) -> None:
-        require_fit(self, state)
         if self.fix_gauge:
             state.set_modes(0)
             fix_coulomb(state).require_convergence()
@@ -144,6 +143,8 @@ def _write(state: State, mode: int, wave: PlaneWave) -> None:
 class GaussianFluctuations(Divisible):
     """Random transverse waves up to a cutoff, by default the vacuum's f = 1/2, with Gauss's law restored."""
 
+    needs = (STATIC,)
+
     kind: Literal["gaussian"] = "gaussian"
     modes: PositiveInt = 1
     """The number of independent fluctuations."""
@@ -170,14 +171,12 @@ class GaussianFluctuations(Divisible):
         return np.where(size <= (self.cutoff or np.inf), self.occupancy * smooth, 0.0)
 
     def check(self, setting: Setting) -> None:
-        setting.require_static(f'the fluctuation "{self.kind}"')
         require_wave_below(self.cutoff, "fluctuations.cutoff", setting.shape)
 
     def footprint(self, setting: Setting) -> Footprint:
         return Footprint(passing=drawing_waves(setting))
 
     def make(self, state: State, seed: int, chosen: range) -> None:
-        require_fit(self, state)
         state.set_modes(0)
         if self.fix_gauge:
             fix_coulomb(state).require_convergence()

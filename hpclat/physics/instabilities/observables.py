@@ -17,10 +17,11 @@ from hpclat.plan.kinds import Footprint, Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import REAL_MODES
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.geometry import Bjorken
-from hpclat.state.modes import LOGARITHM, log_scale
+from hpclat.state.modes import LOGARITHM
 from hpclat.state.state import State
 from hpclat.theory import AXES, CYCLIC, Adjoint, Links, energy
 from hpclat.theory.algebra.taylor import Direction
@@ -53,6 +54,8 @@ def _norms(
 class ModeNorms(Observable):
     """Each mode's electric and magnetic norms, which give its growth rate, and its second-order energy."""
 
+    mode_powers: ClassVar = dict.fromkeys(("electric", "magnetic", "energy"), (2,))
+
     kind: Literal["modes"] = "modes"
     fit_from: Annotated[float | None, TIME] = None
     """The time from which growth rates are fitted. The default is half-way through the measurements."""
@@ -76,7 +79,7 @@ class ModeNorms(Observable):
             "electric": electric,
             "magnetic": magnetic,
             "energy": electric + potential,
-            "log_scale": log_scale(state),
+            "log_scale": state.log_scale,
         }
 
 
@@ -92,6 +95,7 @@ class InnerProduct(Observable):
     """The conserved sum_{x,i} [2 Tr(a1 e2 - a2 e1) - 2i Tr(E [a1, a2])], for all pairs of modes."""
 
     in_batches: ClassVar[bool] = False
+    mode_powers: ClassVar = {"inner_product": (1, 1)}
 
     kind: Literal["inner_product"] = "inner_product"
 
@@ -135,13 +139,15 @@ def _by_wave_number(state: State, electric: Field, mode: int = 0) -> NDArray[np.
 class KzSpectrum(Observable):
     """The electric energy density in each |k_z|. It depends on the gauge, unless that is constant along z."""
 
+    mode_powers: ClassVar = {"fluctuations": (2,)}
+
     kind: Literal["kz_spectrum"] = "kz_spectrum"
     fluctuations: bool = False
-    """Do the same for e of each mode, as it is stored."""
+    """Do the same for e of each mode, as it is stored, and give its `log_scale`."""
 
-    def check(self, setting: Setting) -> None:
-        if self.fluctuations:
-            setting.require_real_modes(f'the observable "{self.kind}" with fluctuations = true')
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (REAL_MODES,) * self.fluctuations
 
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
         side = state.lattice.shape[2]
@@ -159,6 +165,7 @@ class KzSpectrum(Observable):
             else Quantity("wave number $k_z$", "1/a"),
             "background": Quantity("electric energy density", DENSITY, ("wave_number",)),
             "fluctuations": Quantity(r"electric norm $\mathrm{Tr}\,e^2$", DENSITY, ("mode", "wave_number")),
+            "log_scale": LOGARITHM,
         }
 
     def measure(self, state: State) -> Measurement:
@@ -168,4 +175,5 @@ class KzSpectrum(Observable):
             result["fluctuations"] = np.array(
                 [_by_wave_number(now, now.e, mode) for mode in range(now.modes)]
             )
+            result["log_scale"] = state.log_scale
         return result

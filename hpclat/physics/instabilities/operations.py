@@ -1,7 +1,6 @@
 """Keeping growing fluctuations finite, and turning them into a small part of the nonlinear fields."""
 
 import math
-from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -13,18 +12,18 @@ from hpclat.plan.kinds import Operation
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import MODES, REAL_MODES, SECOND_ORDER, STATIC, UNMIXED
 from hpclat.state.fields.random import randomize
 from hpclat.state.modes import (
     LOGARITHM,
     add_to_background,
     divide,
-    log_scale,
     overlap,
     project_out,
     scale,
     squared_sizes,
 )
-from hpclat.state.parts import LOG_SCALE
+from hpclat.state.parts import Scale
 from hpclat.state.solvers.gauss import restore_background, restore_fluctuations
 from hpclat.state.state import State
 
@@ -44,6 +43,8 @@ def _dimension(shape: tuple[int, ...], colours: int) -> int:
 class Rescale(Operation):
     """Divide each mode that has grown large by a power of two, which adds no rounding error."""
 
+    destroys = ()
+
     kind: Literal["rescale"] = "rescale"
     every: PositiveInt = 50
     """Look at the modes after each so many steps."""
@@ -56,13 +57,15 @@ class Rescale(Operation):
     def apply(self, state: State, seed: int) -> dict[str, Any]:
         sizes = [_size(squared, mode, self.kind) for mode, squared in enumerate(squared_sizes(state))]
         divide(state, [math.frexp(size)[1] if size > self.above else 0 for size in sizes])
-        return {"log_scale": log_scale(state)}
+        return {"log_scale": state.log_scale}
 
 
 @register
 class Lyapunov(Operation):
     """Make the modes orthonormal in turn. Their logarithms then grow at the leading Lyapunov exponents."""
 
+    needs = (STATIC, MODES, REAL_MODES)
+    destroys = (UNMIXED, SECOND_ORDER)
     in_batches: ClassVar[bool] = False
 
     kind: Literal["lyapunov"] = "lyapunov"
@@ -74,8 +77,6 @@ class Lyapunov(Operation):
     """The time up to which they are fitted. The default is the end."""
 
     def check(self, setting: Setting) -> None:
-        setting.require_static(f'the operation "{self.kind}"')
-        setting.require_plain_modes(f'the operation "{self.kind}"')
         if setting.modes > (most := _dimension(setting.shape, setting.colours)):
             raise InputError(
                 f'the operation "{self.kind}" needs independent modes, and this lattice has only {most}: '
@@ -86,7 +87,7 @@ class Lyapunov(Operation):
         return {"log_scale": LOGARITHM}
 
     def apply(self, state: State, seed: int) -> dict[str, Any]:
-        logarithms, growths = log_scale(state), self._orthonormalise(state)
+        logarithms, growths = state.log_scale, self._orthonormalise(state)
         whole = _dimension(state.lattice.shape, state.lattice.colours)
         # At most a third of all directions grow. Whoever asks for more modes wants the spectrum beyond them.
         if len(growths) < state.modes and 3 * state.modes > whole and not logarithms.any():
@@ -107,7 +108,7 @@ class Lyapunov(Operation):
                 f'Start from independent fluctuations, or lower `every` of the operation "{self.kind}"'
             )
         state.origin.pop("fluctuations", None)  # Mixed modes are no longer the waves that they began as.
-        state.memory[LOG_SCALE] = logarithms + growths
+        state.keep(Scale(logarithms + growths))
         return {"log_scale": logarithms + growths}
 
     def _orthonormalise(self, state: State) -> list[float]:
@@ -135,6 +136,7 @@ SEEDED_AT = "seeded_at"
 class Seed(Operation):
     """Once, add modes to the background: U -> exp(i s a) U and E -> E + s e. Then restore both Gauss laws."""
 
+    needs = (MODES, REAL_MODES)
     may_be_nan: ClassVar[tuple[str, ...]] = (SEEDED_AT,)
     in_batches: ClassVar[bool] = False
 
@@ -146,10 +148,12 @@ class Seed(Operation):
     modes: tuple[NonNegativeInt, ...] | None = Field(default=None, min_length=1)
     """The modes to add, counted from 0. The default is all."""
 
+    @property
+    def destroys(self) -> tuple[str, ...]:
+        """Nothing at the amplitude 0, so that one scan has both the one-loop run and the full runs."""
+        return (UNMIXED, SECOND_ORDER) if self.amplitude else ()
+
     def check(self, setting: Setting) -> None:
-        if self.amplitude == 0:  # So that one scan has both the one-loop run and the full runs.
-            setting = replace(setting, second_order=False)
-        setting.require_plain_modes(f'the operation "{self.kind}"')
         if self.modes and setting.modes <= max(self.modes):
             raise InputError(
                 f'the operation "seed" names mode {max(self.modes)}, '
@@ -159,11 +163,11 @@ class Seed(Operation):
     def apply(self, state: State, seed: int) -> dict[str, Any]:
         # Named by the options, so that a job may have several seeds.
         key = f"{SEEDED_AT} {self.every} {self.amplitude} {self.modes}"
-        if state.modes and not state.second_order and key not in state.memory:
+        if state.modes and (self.amplitude or not state.second_order) and key not in state.memory:
             chosen = range(state.modes) if self.modes is None else self.modes
             # The linearized step is the derivative of the staggered one, so E and e may stay staggered.
             for mode in chosen:
-                add_to_background(state, mode, self.amplitude * math.exp(log_scale(state)[mode]))
+                add_to_background(state, mode, self.amplitude * math.exp(state.log_scale[mode]))
             restore_background(state)
             restore_fluctuations(state)
             state.memory[key] = np.array([state.time])

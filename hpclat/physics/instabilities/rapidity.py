@@ -12,6 +12,7 @@ from hpclat.physics.instabilities.waves import turns
 from hpclat.plan.kinds import Divisible
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
+from hpclat.state.facts import EXPANDING
 from hpclat.state.fields import bloch
 from hpclat.state.fields.random import random_block
 from hpclat.state.geometry import ORIGIN
@@ -23,6 +24,8 @@ from hpclat.state.state import State
 @register
 class RapidityFluctuations(Divisible):
     """For each nu a mode with a = 0 and e ~ exp(i nu eta), random across the beam, that obeys Gauss's law."""
+
+    needs = (EXPANDING,)
 
     kind: Literal["rapidity"] = "rapidity"
     nu: tuple[NonNegativeFloat, ...] = Field(min_length=1)
@@ -50,9 +53,6 @@ class RapidityFluctuations(Divisible):
 
     def sets(self) -> Sets:
         return Sets.summed(1, self.count)
-
-    def check(self, setting: Setting) -> None:
-        self._turns(setting)
 
     def require_regular(self, time: float) -> None:
         if time < ORIGIN:

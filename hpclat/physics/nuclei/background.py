@@ -1,6 +1,7 @@
 """Finite nuclei: McLerran-Venugopalan charges whose density depends on the position."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -74,6 +75,14 @@ class FiniteNuclei(SizedCollision):
     @property
     def needs_spacing(self) -> bool:
         return True
+
+    def with_units(self, record: Mapping[str, Any]) -> Self:
+        if (record.get("units") or {}).get("g2mu_gev"):
+            raise ValueError(
+                f"units.g2mu_gev does not act on {self.named()}. "
+                "Remove it, and set background.nucleon_g2mu_gev"
+            )
+        return self
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

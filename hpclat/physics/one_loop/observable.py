@@ -1,7 +1,7 @@
 """The one-loop correction to the energy density and the pressures."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,8 @@ from hpclat.physics.glasma_vacuum.by_nu import ByNu, nu_axes, nu_quantities, sam
 from hpclat.physics.glasma_vacuum.free import VacuumSets
 from hpclat.plan.kinds import Measurement
 from hpclat.plan.registry import register
-from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import MODES, SECOND_ORDER
 from hpclat.state.state import State
 
 SUBTRACTED = {
@@ -30,12 +30,9 @@ class OneLoop(ByNu):
     With the fluctuations "glasma_vacuum", the energy density and the pressures also come less the vacuum's.
     """
 
-    needs_second_order: ClassVar[bool] = True
+    needs = (MODES, SECOND_ORDER)
 
     kind: Literal["one_loop"] = "one_loop"
-
-    def check(self, setting: Setting) -> None:
-        setting.require_modes(f'the observable "{self.kind}"')
 
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
         return nu_axes(state)

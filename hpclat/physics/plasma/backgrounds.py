@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from hpclat.options.dimension import ENERGY, TIME, Dimension
-from hpclat.plan.applying import require_fit
 from hpclat.plan.kinds import Background, Footprint, drawing_waves
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
+from hpclat.state.facts import STATIC
 from hpclat.state.fields.momenta import Momenta, MomentumFunction, Reals, Waves
 from hpclat.state.fields.random import randomize
 from hpclat.state.solvers.gauss import restore_background
@@ -26,16 +26,14 @@ from hpclat.theory.links import exponentiate
 class _Gluons(Background):
     """Waves with the `occupation` of a subclass, and then Gauss's law restored."""
 
-    kind: str
+    needs = (STATIC,)
 
-    def check(self, setting: Setting) -> None:
-        setting.require_static(f'the background "{self.kind}"')
+    kind: str
 
     def footprint(self, setting: Setting) -> Footprint:
         return Footprint(passing=drawing_waves(setting))
 
     def _populate(self, state: State, seed: int, occupation: MomentumFunction) -> None:
-        require_fit(self, state)
         A = state.E.blank()
         Waves(Momenta(state.lattice.grid), occupation).draw(A, state.E, seed, "gluon spectrum")
         state.lattice.launch(exponentiate, A, state.U)
@@ -83,6 +81,8 @@ FEWEST_STEPS = 64
 class ThermalBackground(Background):
     """A sample of the classical thermal ensemble, made by redrawing E and evolving in turn."""
 
+    needs = (STATIC,)
+
     kind: Literal["thermal"] = "thermal"
     temperature: Annotated[PositiveFloat, Dimension("GeV", coupling=2)]
     """g^2 T a, or T itself if given in GeV. The usual lattice coupling is beta = 2 N / (g^2 T a)."""
@@ -98,14 +98,10 @@ class ThermalBackground(Background):
         state.electric_lag = 0.0
         restore_background(state)
 
-    def check(self, setting: Setting) -> None:
-        setting.require_static(f'the background "{self.kind}"')
-
     def footprint(self, setting: Setting) -> Footprint:
         return Footprint(passing=1.5 * setting.algebra_reals)
 
     def apply(self, state: State, seed: int) -> None:
-        require_fit(self, state)
         clock = state.time, state.time_residual, state.steps_taken
         steps = self.steps or max(FEWEST_STEPS, *state.lattice.shape)
         # Long steps first fill the slow waves. Short ones then take the leapfrog's bias off the fast waves.

@@ -15,6 +15,7 @@ from hpclat.plan.kinds import Footprint, Measurement, Observable, gauge_fixing
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import STATIC
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.momenta import Momenta, Reals, overlaps
 from hpclat.state.solvers.coulomb import MAX_ITERATIONS, in_coulomb_gauge
@@ -86,6 +87,8 @@ class Occupation(Observable):
 
     may_be_nan: ClassVar[tuple[str, ...]] = ("f", "f_gluon", "f_scalar", "f_cylindrical")
 
+    needs = (STATIC,)
+
     kind: Literal["occupation"] = "occupation"
     bin_width: Annotated[float | None, ENERGY] = Field(default=None, ge=1e-4)
     """The width of a bin in |p|. The default is 2 pi over the longest side."""
@@ -99,7 +102,6 @@ class Occupation(Observable):
     """The time from which the scaling exponents are fitted. The default is a tenth of the last time."""
 
     def check(self, setting: Setting) -> None:
-        setting.require_static(f'the observable "{self.kind}"')
         if max(setting.shape) == 1:
             raise InputError(
                 f'the observable "{self.kind}" finds no momentum on one site. Take a larger lattice'
@@ -183,12 +185,11 @@ def _squared_curl(x: Site, U: Links, B: Adjoint, total: SumView) -> None:
 class HardScale(Observable):
     """Lambda^2 = <(D x B)^2> / <(E^2 + B^2)/2>. It is gauge invariant, and the energy's mean of p^2."""
 
+    needs = (STATIC,)
+
     kind: Literal["hard_scale"] = "hard_scale"
     fit_from: Annotated[PositiveFloat | None, TIME] = None
     """The time from which its power law is fitted. The default is a tenth of the last time."""
-
-    def check(self, setting: Setting) -> None:
-        setting.require_static(f'the observable "{self.kind}"')
 
     def footprint(self, setting: Setting) -> Footprint:
         return Footprint(passing=setting.algebra_reals)

@@ -1,6 +1,6 @@
 """The kick of linear response: a = 0 and e = j, as left by a current on thin shells of |p|.
 
-A few numbers in `State.memory` define it, and the random numbers depend on nothing else. So a run that has
+A few numbers in the state define it, and the random numbers depend on nothing else. So a run that has
 resumed, on any ranks, makes the very same j again, and no checkpoint has to hold it.
 
 That current deposits the charge D . j, which the step then conserves. In a transverse kick the charge is the
@@ -10,8 +10,8 @@ probe, and stays by default: without it, nothing of such a kick is left on the v
 
 import functools
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Annotated, Literal, Self, get_args
+from dataclasses import dataclass
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,13 +21,12 @@ from halo.grid import Grid
 from halo.sums import labelled_sums
 from hpclat.errors import warn
 from hpclat.options.dimension import ENERGY
-from hpclat.plan.applying import require_fit
 from hpclat.plan.kinds import Fluctuations
 from hpclat.plan.registry import register
-from hpclat.plan.setting import Setting
+from hpclat.state.facts import STATIC, fact
 from hpclat.state.fields.momenta import Momenta, Reals, Vectors, overlaps
 from hpclat.state.fields.random import random_block
-from hpclat.state.parts import OF_MODES
+from hpclat.state.parts import OF_MODES, StatePart
 from hpclat.state.solvers.coulomb import fix_coulomb
 from hpclat.state.solvers.gauss import restore_fluctuations
 from hpclat.state.state import State
@@ -92,28 +91,23 @@ class Shells:
         return labelled_sums(self.momenta.grid.world, weighted, self.labels, self._shells)
 
 
-@dataclass(frozen=True)
-class Recipe:
+KICK = fact(
+    "kick", "follows a kick", 'Set fluctuations.kind = "kick", or go on from a file of one', "fluctuations"
+)
+
+
+@dataclass(unsafe_hash=True)
+class Recipe(StatePart):
     """When the kick came, its shells, and for each mode whether it is longitudinal."""
+
+    folder = f"{OF_MODES}kick/"
+    gives = (KICK,)
 
     time: float
     seed: int
     shells: tuple[float, ...]
     width: float
     longitudinal: tuple[bool, ...]
-
-    def remember(self, state: State) -> None:
-        state.memory |= {f"{OF_MODES}kick/{name}": np.array(value) for name, value in asdict(self).items()}
-
-    @classmethod
-    def recall(cls, state: State) -> Self | None:
-        """None unless the state's modes come from a kick."""
-        if len(state.memory.get(f"{OF_MODES}kick/longitudinal", ())) != state.modes or not state.modes:
-            return None
-        time, seed, shells, width, longitudinal = (
-            state.memory[f"{OF_MODES}kick/{name}"].tolist() for name in cls.__dataclass_fields__
-        )
-        return cls(time, seed, tuple(shells), width, tuple(longitudinal))
 
 
 class Source(Shells):
@@ -161,6 +155,9 @@ POLARISATIONS: tuple[Polarisation, ...] = get_args(Polarisation)
 class Kick(Fluctuations):
     """A kick e = j of random colour on thin shells of momentum, which the observable "response" follows."""
 
+    needs = (STATIC,)
+    gives = (KICK,)
+
     kind: Literal["kick"] = "kick"
     polarisations: tuple[Polarisation, ...] = Field(default=POLARISATIONS, min_length=1)
     """Each gets modes of its own, in this order. At p = 0 both kick in all three directions."""
@@ -190,11 +187,7 @@ class Kick(Fluctuations):
     def count(self) -> int:
         return len(self.polarisations) * self.repeats
 
-    def check(self, setting: Setting) -> None:
-        setting.require_static(f'the fluctuation "{self.kind}"')
-
     def apply(self, state: State, seed: int) -> None:
-        require_fit(self, state)
         state.set_modes(0)
         if self.fix_gauge:
             fix_coulomb(state).require_convergence()
@@ -204,7 +197,7 @@ class Kick(Fluctuations):
         )
         shells = nearest_shells(Momenta(state.lattice.grid), self.momenta, "fluctuations.momenta")
         recipe = Recipe(state.time, seed, shells, self.width, longitudinal)
-        recipe.remember(state)
+        state.keep(recipe)
         source = source_of(state, recipe)
         for mode, i in np.ndindex(self.count, 3):
             state.e.write(source.on_sites(mode, i), i, mode)

@@ -7,31 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
-from hpclat.errors import InputError, warn
-from hpclat.options.base import kind_name
 from hpclat.options.dimension import TIME
-from hpclat.physics.basics.files import FileFluctuations
-from hpclat.physics.spectra.kick import Kick, Recipe, polarised_directions, source_of
+from hpclat.physics.spectra.kick import KICK, Recipe, polarised_directions, source_of
 from hpclat.plan.kinds import Footprint, Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import GAUGE, STATIC, UNMIXED
 from hpclat.state.fields.momenta import Vectors, overlaps
-from hpclat.state.modes import log_scale
 from hpclat.state.state import State
-
-SPOILERS = {"lyapunov": "mixes", "random_gauge": "rotates", "coulomb_gauge": "rotates", "seed": "projects"}
-NEEDS_KICK = (
-    'observable "response" follows a kick. Set fluctuations.kind = "kick", or go on from a file of one'
-)
-
-
-def warn_of_rotation(state: State) -> None:
-    """For a script, after a gauge transformation. A job is refused instead."""
-    if Recipe.recall(state) is not None:
-        warn(
-            state.lattice.world, 'this change of gauge rotates the kicked modes, so their "response" is void'
-        )
 
 
 def _probes(j: Vectors, longitudinal: bool, shape: tuple[int, ...]) -> dict[str, Vectors]:
@@ -54,33 +38,16 @@ class Response(Observable):
     With one site along one axis, a transverse kick gives the gluon's response and the adjoint scalar's apart.
     """
 
+    needs = (STATIC, KICK, GAUGE, UNMIXED)
     may_be_nan: ClassVar[tuple[str, ...]] = ("delay",)
 
     kind: Literal["response"] = "response"
     fit_until: Annotated[PositiveFloat | None, TIME] = None
     """The analysis uses the data up to this time after the kick. Later, chaos buries the signal in noise."""
 
-    def check(self, setting: Setting) -> None:
-        setting.require_static(f'the observable "{self.kind}"')
-        if not setting.modes or not isinstance(setting.fluctuations, Kick | FileFluctuations | None):
-            raise InputError(NEEDS_KICK)
-        for kind in map(kind_name, setting.operations):
-            if kind in SPOILERS:
-                raise InputError(
-                    f'the operation "{kind}" {SPOILERS[kind]} the modes that "response" follows. '
-                    "Remove one of them"
-                )
-
-    def _recipe(self, state: State) -> Recipe | None:
-        """None until the fluctuations are switched on."""
-        recipe = Recipe.recall(state)
-        if state.modes and recipe is None:
-            raise InputError(NEEDS_KICK)
-        return recipe
-
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
         """Collective."""
-        if (recipe := self._recipe(state)) is None:
+        if (recipe := state.part(Recipe)) is None:
             return {}
         source = source_of(state, recipe)
         return {"momentum": source.sizes, "count": source.counts}
@@ -101,10 +68,10 @@ class Response(Observable):
         return declared
 
     def measure(self, state: State) -> Measurement:
-        if (recipe := self._recipe(state)) is None:
+        if (recipe := state.part(Recipe)) is None:
             return {"delay": math.nan}
         now, source = state.equal_time(), source_of(state, recipe)
-        factors = [np.exp(each) / math.sqrt(now.lattice.grid.volume) for each in log_scale(state)]
+        factors = [np.exp(each) / math.sqrt(now.lattice.grid.volume) for each in state.log_scale]
         rows: dict[str, list[NDArray[Any]]] = {}
         for mode, j in enumerate(source.modes):
             probes = _probes(j, recipe.longitudinal[mode], now.lattice.shape)

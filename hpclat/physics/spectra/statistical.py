@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -12,17 +13,17 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from hpclat.backend.views import Site
 from hpclat.errors import InputError, warn
 from hpclat.options.dimension import ENERGY, TIME
-from hpclat.physics.basics.files import FileFluctuations
-from hpclat.physics.spectra.kick import Kick, Recipe, Shells, nearest_shells, polarised_directions
+from hpclat.physics.spectra.kick import KICK, Recipe, Shells, nearest_shells, polarised_directions
 from hpclat.plan.kinds import Footprint, Measurement, Observable, gauge_fixing, options_digest
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import ROUNDING
+from hpclat.state.facts import STATIC
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.fields.momenta import Momenta, Vectors, overlaps
-from hpclat.state.parts import COVARIANT, OF_MODES
+from hpclat.state.parts import OF_MODES, StatePart
 from hpclat.state.solvers.coulomb import MAX_ITERATIONS, coulomb_transformation
 from hpclat.state.state import State
 from hpclat.theory import AXES, Adjoint, Links
@@ -33,8 +34,26 @@ NEEDS_MOMENTA = (
 )
 
 _known_shells: weakref.WeakKeyDictionary[Lattice, dict[object, Shells]] = weakref.WeakKeyDictionary()
-_spectra: weakref.WeakKeyDictionary[Field, Vectors] = weakref.WeakKeyDictionary()
-"""Those of the fields at t', which every measurement needs."""
+
+
+@dataclass
+class Reference(StatePart):
+    """The time t', the way from its Coulomb gauge to the present one, and E in that gauge."""
+
+    of_history = True
+    invariant = ("E",)
+
+    time: float
+    converged: float
+    frame: Field
+    E: Field
+    spectrum: Vectors | None = field(default=None, init=False)
+
+
+def _fixed_field(state: State, frame: Field) -> Field:
+    fixed = state.E.blank()
+    state.lattice.launch(_in_frame, frame, state.equal_time().E, fixed)
+    return fixed
 
 
 def _invert(x: Site, V: Links) -> None:
@@ -75,6 +94,7 @@ class Statistical(Observable):
     With one site along one axis, the gluon and the adjoint scalar are recorded apart.
     """
 
+    needs = (STATIC,)
     may_be_nan: ClassVar[tuple[str, ...]] = ("delay",)
     in_batches: ClassVar[bool] = True
 
@@ -97,9 +117,7 @@ class Statistical(Observable):
     """The analysis uses the measurements up to this time after each t'."""
 
     def check(self, setting: Setting) -> None:
-        setting.require_static(f'the observable "{self.kind}"')
-        kicked = setting.modes and isinstance(setting.fluctuations, Kick | FileFluctuations | None)
-        if self.momenta is None and not kicked:
+        if self.momenta is None and not setting.holds(KICK):
             raise InputError(NEEDS_MOMENTA)
 
     def footprint(self, setting: Setting) -> Footprint:
@@ -114,11 +132,9 @@ class Statistical(Observable):
         """None while it waits for the kick. Collective."""
         if self.momenta is not None:
             return _shells(state.lattice, self.momenta, self.width or 0.0)
-        if (recipe := Recipe.recall(state)) is not None:
+        if (recipe := state.part(Recipe)) is not None:
             width = recipe.width if self.width is None else self.width
             return _shells(state.lattice, recipe.shells, width)
-        if state.modes:
-            raise InputError(NEEDS_MOMENTA)
         return None
 
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
@@ -137,42 +153,33 @@ class Statistical(Observable):
             for name in ("transverse", "scalar", "longitudinal")
         }
 
-    def _entry(self, name: str) -> str:
+    @property
+    def _folder(self) -> str:
         """What follows a kick goes with its modes, and so begins anew with another kick."""
-        return f"{OF_MODES if self.momenta is None else ''}{self.kind}/{options_digest(self)}/{name}"
+        return f"{OF_MODES if self.momenta is None else ''}{self.kind}/{options_digest(self)}/"
 
     def claims(self) -> tuple[str, ...]:
-        return (self._entry("time"),)
+        return (self._folder,)
 
-    def _fixed_field(self, state: State) -> Field:
-        fixed = state.E.blank()
-        frame = state.kept[self._entry(f"frame{COVARIANT}")]
-        state.lattice.launch(_in_frame, frame, state.equal_time().E, fixed)
-        return fixed
-
-    def _begin(self, state: State) -> None:
+    def _begin(self, state: State) -> Reference:
         """Keep the way to Coulomb gauge rather than take it, so that the run is untouched."""
         frame, fixing = coulomb_transformation(state, self.tolerance, self.max_iterations)
         if not fixing.converged:
             warn(state.lattice.world, f"{fixing}. F from time {state.time:g} is recorded all the same")
         state.lattice.launch(_invert, frame)
-        state.kept[self._entry(f"frame{COVARIANT}")] = frame
-        state.kept[self._entry("E")] = self._fixed_field(state)
-        state.memory[self._entry("time")] = np.array(state.time)
-        state.memory[self._entry("converged")] = np.array(float(fixing.converged))
+        then = Reference(state.time, float(fixing.converged), frame, _fixed_field(state, frame))
+        return state.keep(then, self._folder)
 
     def measure(self, state: State) -> Measurement:
         shells, slack = self._shells(state), ROUNDING * abs(state.time)
-        # Modes from a file bring their memory, but not the fields of that t'.
-        origin = state.memory[self._entry("time")] if self._entry("E") in state.kept else None
-        early = origin is None and self.start_time is not None and state.time + slack < self.start_time
+        then = state.part(Reference, self._folder)
+        early = then is None and self.start_time is not None and state.time + slack < self.start_time
         if shells is None or early:
             return {"delay": math.nan}
-        if origin is None or abs(state.time - origin) + slack >= (self.window or math.inf):
-            self._begin(state)
-        first, delay = state.kept[self._entry("E")], state.time - float(state.memory[self._entry("time")])
-        if first not in _spectra:
-            _spectra[first] = shells.momenta.spectrum(first, chosen=shells.chosen)
-        now = shells.momenta.spectrum(self._fixed_field(state), chosen=shells.chosen)
-        results = {"delay": delay, "converged": float(state.memory[self._entry("converged")])}
-        return results | _correlations(state, shells, now, _spectra[first])
+        if then is None or abs(state.time - then.time) + slack >= (self.window or math.inf):
+            then = self._begin(state)
+        if then.spectrum is None:
+            then.spectrum = shells.momenta.spectrum(then.E, chosen=shells.chosen)
+        now = shells.momenta.spectrum(_fixed_field(state, then.frame), chosen=shells.chosen)
+        results = {"delay": state.time - then.time, "converged": then.converged}
+        return results | _correlations(state, shells, now, then.spectrum)

@@ -1,10 +1,9 @@
 """The topological charge density, its integral over the steps, and the change of the Chern-Simons number."""
 
-import weakref
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
@@ -23,13 +22,10 @@ from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
-from hpclat.state.parts import COVARIANT
+from hpclat.state.parts import StatePart
 from hpclat.state.state import State
 from hpclat.theory import CYCLIC, Adjoint, Links
 from hpclat.theory.plaquette import field_strength
-
-_clovers: weakref.WeakKeyDictionary[State, Field] = weakref.WeakKeyDictionary()
-"""Room that is needed at every second step, and so is allocated once."""
 
 
 @density(variations=False)
@@ -43,50 +39,46 @@ def charge_and_square(x: Site, U: Links, E: Adjoint, weights: Any) -> tuple[Real
     return q, q * q
 
 
-class ChargeIntegral:
-    """The integral of q over the box and the steps, in the state's entries under `folder`. All is collective.
+@dataclass
+class ChargeIntegral(StatePart):
+    """The integral of q over the steps, on each site. All is collective.
 
     B is found after every second step, and serves the steps on both its sides. That is the trapezoidal rule
     for pairs of steps, which is of second order in dt at half the cost.
     """
 
-    def __init__(self, state: State, folder: str) -> None:
-        self._state = state
-        self._names = [folder + name for name in ("charge", f"magnetic{COVARIANT}", "steps")]
+    of_history = True
 
-    def begin(self) -> None:
-        state, (charge, B, steps) = self._state, self._names
-        state.kept[charge], state.kept[B] = Field(state.lattice, "real", directions=1), state.E.blank()
-        state.memory[steps] = np.array(0)
-        self._renew((0.0, 0.0, 0.0))
+    charge: Field
+    magnetic: Field
+    steps: int
+    clovers: Field | None = field(default=None, init=False)
+    """Room that is needed at every second step, and so is allocated once."""
 
-    def advance(self, dt: float) -> None:
-        state, (charge, B, steps) = self._state, self._names
+    @classmethod
+    def begun(cls, state: State) -> Self:
+        integral = cls(Field(state.lattice, "real", directions=1), state.E.blank(), 0)
+        integral._renew(state, (0.0, 0.0, 0.0))
+        return integral
+
+    def advance(self, state: State, dt: float) -> None:
         drift = tuple(dt * weight for weight in state.geometry.alpha(state.time - dt / 2))
-        state.memory[steps] = state.memory[steps] + 1
-        if state.memory[steps] % 2:
-            state.lattice.launch(topology.add_charge, state.E, state.kept[B], drift, state.kept[charge])
+        self.steps += 1
+        if self.steps % 2:
+            state.lattice.launch(topology.add_charge, state.E, self.magnetic, drift, self.charge)
         else:
-            self._renew(drift)
-
-    @property
-    def steps(self) -> int:
-        return int(self._state.memory[self._names[2]])
+            self._renew(state, drift)
 
     def total(self) -> float:
-        state, total = self._state, Sums()
-        state.lattice.launch(topology.sum_charge, state.kept[self._names[0]], total)
+        self.charge.lattice.launch(topology.sum_charge, self.charge, total := Sums())
         return float(total.totals[0])
 
-    def _renew(self, drift: tuple[float, ...]) -> None:
-        state = self._state
-        if state not in _clovers:
-            _clovers[state] = state.E.blank()
-        charge, B = (state.kept[name] for name in self._names[:2])
-        launch, clovers = state.lattice.launch, _clovers[state]
+    def _renew(self, state: State, drift: tuple[float, ...]) -> None:
+        self.clovers = self.clovers or state.E.blank()
+        launch, B = state.lattice.launch, self.magnetic
         launch(topology.find_leaves, state.U, B)  # The old B has served its steps.
-        launch(topology.find_clovers, state.U, B, clovers)
-        launch(topology.renew_and_add_charge, state.U, clovers, state.E, B, drift, charge)
+        launch(topology.find_clovers, state.U, B, self.clovers)
+        launch(topology.renew_and_add_charge, state.U, self.clovers, state.E, B, drift, self.charge)
 
 
 MAP = "topological_charge"
@@ -176,18 +168,18 @@ class Topology(Integral, Mapped):
         return dict(QUANTITIES)
 
     def begin(self, state: State) -> None:
-        ChargeIntegral(state, self.entry("")).begin()
+        state.keep(ChargeIntegral.begun(state), self.entry(""))
         if self.flow_time:
-            self._path(state).begin()
+            state.keep(FlowedPath.begun(state, self.flow_time), self.entry("path/"))
         if self.calibrate_every:
-            self._path(state).calibrate()
+            self._path(state).calibrate(state, self.flow_time)
 
     def advance(self, state: State, dt: float) -> None:
-        ChargeIntegral(state, self.entry("")).advance(dt)
+        state.held(ChargeIntegral, self.entry("")).advance(state, dt)
         if self.flow_time and state.steps_taken % self.flow_every == 0:
-            self._path(state).extend(abs(dt) * self.flow_every)
+            self._path(state).extend(state, self.flow_time, abs(dt) * self.flow_every)
         if self.calibrate_every and state.steps_taken % self.calibrate_every == 0:
-            self._path(state).calibrate()
+            self._path(state).calibrate(state, self.flow_time)
 
     def measure(self, state: State) -> Measurement:
         mean, square = charge_and_square.measure(state)["mean"]
@@ -200,16 +192,17 @@ class Topology(Integral, Mapped):
                 state.arrays[MAP] = q.copy()
         if not self.is_current(state):
             return values
-        integral, path = ChargeIntegral(state, self.entry("")), self._path(state)
+        integral = state.held(ChargeIntegral, self.entry(""))
         values |= {"chern_simons": integral.total(), "integrated_steps": float(integral.steps)}
         if (a_eta := state.geometry.a_eta) is not None:
             values["per_rapidity"] = values["chern_simons"] / (a_eta * state.lattice.shape[2])
         if self.flow_time:
-            values["flowed"] = path.number()
+            values["flowed"] = self._path(state).change(state, self.flow_time)
         if self.calibrate_every:
-            values["calibrated"] = values["flowed"] - path["drift"]
-            values |= {name: path[name] for name in ("winding", "residual")}
+            path = self._path(state)
+            values["calibrated"] = values["flowed"] - path.drift
+            values |= {"winding": path.winding, "residual": path.residual}
         return values
 
     def _path(self, state: State) -> FlowedPath:
-        return FlowedPath(state, self.entry("path/"), self.flow_time)
+        return state.held(FlowedPath, self.entry("path/"))

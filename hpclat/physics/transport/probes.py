@@ -6,8 +6,8 @@ the flux between its own path and that of its next neighbour along j.
 """
 
 import math
-import weakref
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -23,7 +23,7 @@ from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
-from hpclat.state.parts import COVARIANT
+from hpclat.state.parts import StatePart
 from hpclat.state.state import State
 from hpclat.theory import AXES, Adjoint, Links
 from hpclat.theory.plaquette import field_strength
@@ -67,6 +67,19 @@ def electric_factors(state: State, time: float) -> list[float]:
     return [math.sqrt(weight) for weight in state.geometry.density_weights(time)[0]]
 
 
+@dataclass
+class Charges(StatePart):
+    """Their momenta, when they set out, and how many sites they have flown."""
+
+    of_history = True
+
+    momentum: Field
+    start: float
+    hops: int = 0
+    spare: Field | None = field(default=None, init=False)
+    """What the next hop writes to."""
+
+
 class Probe(Integral):
     """Test charges, which feel the background and do not act on it."""
 
@@ -81,21 +94,20 @@ class Probe(Integral):
         return Footprint(held=setting.algebra_reals, saved=setting.algebra_reals)
 
     def begin(self, state: State) -> None:
-        state.kept[self.entry(f"momentum{COVARIANT}")] = Field(state.lattice, "algebra")
         start = state.time if self.start_time is None else max(state.time, self.start_time)
-        state.memory[self.entry("start")] = np.array(start)
+        state.keep(Charges(Field(state.lattice, "algebra"), start), self.entry(""))
 
     def advance(self, state: State, dt: float) -> None:
         if span := self.delay(state) - self.delay(state, ago=dt):
             weights = [span * factor for factor in electric_factors(state, state.time - dt / 2)]
-            state.lattice.launch(rest, state.E, self.momentum(state), weights)
+            state.lattice.launch(rest, state.E, self.charges(state).momentum, weights)
 
-    def momentum(self, state: State) -> Field:
-        return state.kept[self.entry(f"momentum{COVARIANT}")]
+    def charges(self, state: State) -> Charges:
+        return state.held(Charges, self.entry(""))
 
     def delay(self, state: State, ago: float = 0.0) -> float:
         """The time for which the charges have been under way."""
-        delay = state.time - ago - float(state.memory[self.entry("start")])
+        delay = state.time - ago - self.charges(state).start
         return delay if self.start_time is None else max(delay, 0.0)
 
     def mean(self, state: State, sums: Sums) -> NDArray[np.float64]:
@@ -123,16 +135,12 @@ class HeavyQuark(Probe):
 
     def measure(self, state: State) -> Measurement:
         now, squares, rates = state.equal_time(), Sums(3), Sums(3)
-        state.lattice.launch(sum_at_rest, now.E, self.momentum(state), squares, rates)
+        state.lattice.launch(sum_at_rest, now.E, self.charges(state).momentum, squares, rates)
         return {
             "delay": self.delay(state),
             "broadening": self.mean(state, squares),
             "kappa": self.mean(state, rates) * electric_factors(state, state.time),
         }
-
-
-_spares: weakref.WeakKeyDictionary[Field, Field] = weakref.WeakKeyDictionary()
-"""For a field of momenta, the one that its next hop writes to."""
 
 
 @register
@@ -162,25 +170,21 @@ class LightParton(Probe):
     def footprint(self, setting: Setting) -> Footprint:
         return Footprint(held=2 * setting.algebra_reals, saved=setting.algebra_reals)
 
-    def begin(self, state: State) -> None:
-        super().begin(state)
-        state.memory[self.entry("hops")] = np.array(0)
-
     def advance(self, state: State, dt: float) -> None:
         super().advance(state, dt)
         # It waits at the site that is nearest in the middle of the next step. Where two are equally near,
         # rounding to the even one makes it early and late in turn.
-        hops, nearest = int(state.memory[self.entry("hops")]), round(round(self.delay(state, -dt / 2), 9))
-        for _ in range(abs(nearest - hops)):
-            old = self.momentum(state)
-            new = _spares.pop(old, None) or old.blank()
-            state.kept[self.entry(f"momentum{COVARIANT}")], _spares[new] = new, old
-            factors = self._magnetic_factors(state)
-            state.lattice.launch(hop, state.U, old, new, self._axis, nearest < hops, factors)
-        state.memory[self.entry("hops")] = np.array(nearest)
+        charges, nearest = self.charges(state), round(round(self.delay(state, -dt / 2), 9))
+        for _ in range(abs(nearest - charges.hops)):
+            charges.spare, charges.momentum = charges.momentum, charges.spare or charges.momentum.blank()
+            flight = self._axis, nearest < charges.hops, self._magnetic_factors(state)
+            state.lattice.launch(hop, state.U, charges.spare, charges.momentum, *flight)
+        charges.hops = nearest
 
     def measure(self, state: State) -> Measurement:
-        beyond, squares = self.delay(state) - int(state.memory[self.entry("hops")]), Sums(3)
+        beyond, squares = self.delay(state) - self.charges(state).hops, Sums(3)
         weights = [beyond * factor for factor in self._magnetic_factors(state)]
-        state.lattice.launch(sum_in_flight, state.U, self.momentum(state), self._axis, weights, squares)
+        state.lattice.launch(
+            sum_in_flight, state.U, self.charges(state).momentum, self._axis, weights, squares
+        )
         return {"delay": self.delay(state), "broadening": self.mean(state, squares)}

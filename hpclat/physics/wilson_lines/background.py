@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import model_validator
 
 from halo.first_rank import on_first_rank
-from hpclat.errors import InputError, doubt
+from hpclat.errors import InputError
 from hpclat.formats.hdf5 import reading
 from hpclat.physics.glasma.sized import SizedCollision
-from hpclat.physics.wilson_lines.formats import SAME_LENGTH, Layout, read_box, read_lines, read_lines_header
+from hpclat.physics.wilson_lines.formats import Layout, read_box, read_lines, read_lines_header
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
+from hpclat.plan.units import SAME_LENGTH
 from hpclat.state.fields.checks import IMPORT_TOLERANCE, distance_from_group, projected
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
@@ -86,8 +87,7 @@ class WilsonLinesBackground(SizedCollision):
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
         files = [*self._files.values()]
         if len(files) == 2 and on_first_rank(plane.world, lambda: filecmp.cmp(files[0], files[1], False)):
-            doubt(
-                plane.world,
+            plane.warnings.give(
                 "nuclei",
                 f"{files[0]} and {files[1]} are alike, so the nuclei are not independent",
             )

@@ -25,12 +25,12 @@ from halo import drafts
 from halo.first_rank import on_first_rank
 from hpclat.errors import InputError
 from hpclat.formats.writing import reporting
+from hpclat.plan.units import SAME_LENGTH
 from hpclat.state.fields.field import Field
 
 Layout = Literal["ip-glasma-1", "ip-glasma-2"]
 Matrices = NDArray[np.complex128]
 
-SAME_LENGTH = 1e-5
 """Lengths that differ by less than this part are the same."""
 _HEADER = struct.Struct("<iiddd")  # The side, the colours, the box and the spacing in fm, and a rapidity.
 _ELEMENT = np.dtype("<c16")

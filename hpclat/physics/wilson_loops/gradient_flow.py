@@ -12,6 +12,7 @@ from hpclat.plan.kinds import Footprint, Measurement, Observable, flowing
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state.facts import STATIC
 from hpclat.state.solvers.flow import FLOW_STEP, FlowStep, flowed
 from hpclat.state.state import State
 
@@ -23,6 +24,8 @@ FlowTime = Annotated[NonNegativeFloat, AREA]
 class FlowedEnergy(Observable):
     """The magnetic energy density of a copy of the links along the gradient flow."""
 
+    needs = (STATIC,)
+
     kind: Literal["gradient_flow"] = "gradient_flow"
     flow_times: Annotated[tuple[NonNegativeFloat, ...], AREA] = Field(
         default=(0.0, 0.5, 1.0, 2.0), min_length=1
@@ -30,9 +33,6 @@ class FlowedEnergy(Observable):
     """The flow times s, in units of a^2. The flow smooths over a radius of sqrt(6 s)."""
     flow_step: FlowStep = FLOW_STEP
     """The longest step in s. The error falls with its third power."""
-
-    def check(self, setting: Setting) -> None:
-        setting.require_static(f'the observable "{self.kind}"')
 
     def footprint(self, setting: Setting) -> Footprint:
         return Footprint(passing=flowing(setting))

@@ -19,7 +19,7 @@ from hpclat.backend import kernel
 from hpclat.backend.stages import BACKWARD, FORWARD, Numbers, Stage
 from hpclat.backend.trace import vector_bytes
 from hpclat.backend.views import HERE, FieldType, SumType
-from hpclat.errors import InputError
+from hpclat.errors import InputError, Warnings
 from hpclat.state.fields import arguments as binding
 from hpclat.state.fields.cells import Cells
 from hpclat.state.fields.ordering import sweep_order, wide_tile
@@ -102,6 +102,7 @@ class Lattice:
         if precision not in REALS:
             raise InputError(f'precision = {precision!r} is unknown; use "double" or "single"')
         self.world = world or halo.world.world()
+        self.warnings = Warnings(self.world)
         self.grid = Grid(shape, self.world, ranks)
         self.shape = self.grid.shape
         self.colours, self.group = colours, special_unitary(colours)

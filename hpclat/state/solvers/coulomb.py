@@ -11,9 +11,8 @@ from hpclat.errors import InputError, RunError
 from hpclat.state.fields.field import Field
 from hpclat.state.geometry import Weights
 from hpclat.state.solvers.descent import Descent
-from hpclat.state.solvers.transformation import transform_kept
+from hpclat.state.solvers.transformation import require_laws, transform_all_but_links
 from hpclat.state.state import State
-from hpclat.theory.links import transform_adjoint
 
 TOLERANCES = {"double": 1e-12, "single": 1e-10}
 MAX_ITERATIONS = 10_000
@@ -80,8 +79,9 @@ def _fix(
     """Put the state's fixed links into `links`, and transform the target's E, a and e to match."""
     V, fixing = _search(state, links, tolerance, max_iterations, accelerated)
     if fixing.iterations:
-        state.lattice.launch(transform_adjoint, V, target.E, *target.changes)
-        transform_kept(target, V)
+        if target is state:
+            require_laws(state)
+        transform_all_but_links(target, V)
     return fixing
 
 

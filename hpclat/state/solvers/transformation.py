@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from halo.jit import compiled
 from hpclat.errors import InputError
+from hpclat.state.facts import GAUGE
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.fields.random import random_block
-from hpclat.state.parts import COVARIANT
+from hpclat.state.parts import Laws
 from hpclat.state.state import State
 from hpclat.theory.links import transform_adjoint, transform_frame, transform_links, transform_vectors
 
@@ -19,23 +20,70 @@ COUNTER = "random_gauge_transformations"
 
 
 def gauge_transform(state: State, V: Field) -> None:
-    """Transform U, E, a and e in place by V, a group field on the sites. Collective.
+    """Transform the fields and all that the state holds by V, a group field on the sites. Collective.
 
     V does not depend on time, so it makes no difference that E and e may lag behind.
     """
     if V.lattice is not state.lattice or (V.kind, V.directions, V.modes) != ("group", 1, None):
         raise InputError("a gauge transformation is one group element for each site of the state's lattice")
+    transform_all_but_links(state, V)
     state.lattice.launch(transform_links, V, state.U)
-    state.lattice.launch(transform_adjoint, V, state.E, *state.changes)
-    transform_kept(state, V)
 
 
-def transform_kept(state: State, V: Field) -> None:
-    """Transform the covariant fields that observables keep with the state. Collective."""
-    for name, field in sorted(state.kept.items()):
-        if name.endswith(COVARIANT):
-            of_group = transform_frame if field.directions == 1 else transform_links
-            state.lattice.launch(of_group if field.kind == "group" else transform_vectors, V, field)
+def transform_all_but_links(state: State, V: Field) -> None:
+    """Collective."""
+    launch = state.lattice.launch
+    vectors = [name for name, law in _laws(state).items() if law == "adjoint" and name in state.arrays]
+    with state.lattice.world.together():
+        for name in vectors:
+            if np.shape(state.arrays[name])[3:][-1:] != (state.lattice.group.dimension,):
+                raise InputError(f'state.arrays[{name!r}] is "adjoint", but its last axis is not the colour')
+    launch(transform_adjoint, V, state.E, *state.changes)
+    for field in (each for part in state.parts.values() for each in part.covariant_fields()):
+        of_group = transform_frame if field.directions == 1 else transform_links
+        launch(of_group if field.kind == "group" else transform_vectors, V, field)
+    for name in vectors:
+        state.arrays[name] = _rotated(np.asarray(state.arrays[name]), V)
+    state.lose([GAUGE], "a gauge transformation")
+
+
+def _laws(state: State) -> dict[str, str]:
+    return (state.part(Laws) or Laws({})).arrays
+
+
+def _rotated(values: NDArray[Any], V: Field) -> NDArray[Any]:
+    if np.iscomplexobj(values):
+        return _rotated(values.real, V) + 1j * _rotated(values.imag, V)
+    vectors = values.reshape(*values.shape[:3], -1, values.shape[-1])
+    field, result = (
+        Field(V.lattice, "algebra", directions=1),
+        np.empty(vectors.shape, np.result_type(values, 1.0)),
+    )
+    for k in range(vectors.shape[3]):
+        field.write(vectors[:, :, :, k])
+        V.lattice.launch(transform_vectors, V, field)
+        result[:, :, :, k] = field.read()
+    return result.reshape(values.shape)
+
+
+def complaint_of_arrays(state: State) -> str | None:
+    """About the first of a user's arrays that may carry colour, and has no law. Not collective."""
+    group = state.lattice.group
+    for name, values in sorted(state.arrays.items()):
+        axes, kind = np.shape(values)[3:], np.asarray(values).dtype.kind
+        matrices = kind == "c" and group.colours in axes
+        if name not in _laws(state) and kind in "fc" and (matrices or group.dimension in axes):
+            return (
+                f"state.arrays[{name!r}] may carry colour, and a change of gauge would leave it behind. Call "
+                f'state.declare_array({name!r}, "adjoint"), or give "invariant" if it is to stay as it is'
+            )
+    return None
+
+
+def require_laws(state: State) -> None:
+    """Before a change of gauge that the user cannot know, and so cannot make up for."""
+    if complaint := complaint_of_arrays(state):
+        raise InputError(complaint)
 
 
 @compiled
@@ -80,6 +128,7 @@ def haar_random(lattice: Lattice, seed: int, index: int = 0) -> Field:
 
 def transform_at_random(state: State, seed: int) -> None:
     """A Haar-random gauge transformation. The state counts them, so that each is new. Collective."""
+    require_laws(state)
     count = int(state.memory.get(COUNTER, [0])[0])
     gauge_transform(state, haar_random(state.lattice, seed, count))
     state.memory[COUNTER] = np.array([count + 1])

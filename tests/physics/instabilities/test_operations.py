@@ -12,7 +12,7 @@ from hpclat.physics.instabilities.observables import KzSpectrum, ModeNorms
 from hpclat.physics.instabilities.operations import Lyapunov, Rescale, Seed
 from hpclat.plan.setting import Setting
 from hpclat.results.reading import read_run
-from hpclat.state.modes import combine, log_scale, overlap, scale
+from hpclat.state.modes import combine, overlap, scale
 from tests.support import paper
 from tests.support.states import fields_of, same_bits, state_from
 
@@ -33,8 +33,8 @@ def evolved(state, operation=None, rounds=6):
 
 def test_rescaling_changes_nothing_but_the_exponents_of_the_numbers():
     plain, rescaled = evolved(lawful()), evolved(lawful(), Rescale(above=1))
-    assert (log_scale(rescaled) > 1).all()
-    for mode, logarithm in enumerate(log_scale(rescaled)):
+    assert (rescaled.log_scale > 1).all()
+    for mode, logarithm in enumerate(rescaled.log_scale):
         assert overlap(rescaled, mode, mode) <= 1
         scale(rescaled, mode, 2.0 ** round(logarithm / math.log(2)))
     assert same_bits(fields_of(plain), fields_of(rescaled))
@@ -48,7 +48,7 @@ def test_repeated_orthogonalisation_gives_the_qr_decomposition_of_the_unbroken_e
     plain, state = evolved(lawful()), evolved(lawful(), Lyapunov())
     vectors = np.hstack([plain.a.get().reshape(3, -1), plain.e.get().reshape(3, -1)])
     R = np.linalg.qr(vectors.T / math.sqrt(2 * math.prod(SHAPE)), mode="r")
-    assert log_scale(state) == pytest.approx(np.log(np.abs(np.diag(R))), abs=1e-10)
+    assert state.log_scale == pytest.approx(np.log(np.abs(np.diag(R))), abs=1e-10)
     gram = [[overlap(state, first, second) for first in range(3)] for second in range(3)]
     assert np.abs(gram - np.eye(3)).max() < 1e-13
     assert paper.fluctuation_gauss(fields_of(state)).max() < 1e-20
@@ -66,7 +66,7 @@ def test_dependent_modes_and_overflow_are_reported():
 
 def test_lyapunov_exponents_are_refused_in_the_expanding_box():
     with pytest.raises(InputError, match=r"lyapunov.*static box"):
-        Lyapunov().check(Setting.of(lawful(a_eta=0.5)))
+        Lyapunov().require_fit(Setting.of(lawful(a_eta=0.5)))
 
 
 def test_a_seeded_run_follows_the_linearized_one_to_second_order():

@@ -16,7 +16,7 @@ from hpclat.physics.spectra.kick import Kick
 from hpclat.physics.spectra.response import Response
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.modes import scale
-from hpclat.state.parts import LOG_SCALE
+from hpclat.state.parts import Scale
 from hpclat.state.solvers.coulomb import in_coulomb_gauge
 from hpclat.state.state import State
 from tests.support import paper
@@ -143,7 +143,7 @@ def test_only_a_longitudinal_kick_keeps_its_charge_and_the_step_conserves_it():
 def test_the_response_undoes_a_rescaling():
     simulation = Simulation(SHAPE, fluctuations=Kick())
     scale(simulation.state, 1, 0.25)
-    simulation.state.memory[LOG_SCALE] = np.log([1, 4])
+    simulation.state.keep(Scale(np.log([1, 4])))
     np.testing.assert_allclose(simulation.measure(Response())["rho_dot_longitudinal"], 1)
 
 
