@@ -1,7 +1,6 @@
 """The output directory of a run: its files, and who may write them."""
 
 import os
-import re
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -14,9 +13,19 @@ from halo.first_rank import on_first_rank
 from halo.world import World
 from hpclat.errors import InputError
 from hpclat.execution.lock import DirectoryLock
+from hpclat.formats.folder import BATCH as BATCH
+from hpclat.formats.folder import (
+    CHECKPOINT,
+    FINAL,
+    MEASUREMENTS,
+    batches_in,
+    checkpoints_in,
+    states_in,
+    with_batches,
+)
 from hpclat.formats.logbook import supplement_name, supplements
 from hpclat.formats.writing import reporting
-from hpclat.physics.hydro.formats import FILE_NAMES
+from hpclat.plan.exports import exported_in
 
 PATIENCE = 5.0  # seconds that a network file system may need to show a new file on another node
 
@@ -62,41 +71,11 @@ def _appears(path: Path, content: bytes | None) -> bool:
 T = TypeVar("T")
 
 KEPT_CHECKPOINTS = 2
-CHECKPOINT = "checkpoint-{}.h5"
-BATCH = "modes-{}-{}"
-FINAL = "final.h5"
-MEASUREMENTS = Path("measurements.h5")
-
-
-def checkpoints_in(directory: Path) -> list[Path]:
-    """The checkpoints, newest first. Not collective."""
-    names = (
-        re.fullmatch(CHECKPOINT.replace(".", r"\.").format(r"(\d+)"), path.name)
-        for path in directory.iterdir()
-    )
-    return [directory / name for _, name in sorted(((int(m[1]), m[0]) for m in names if m), reverse=True)]
-
-
-def states_in(directory: Path) -> list[Path]:
-    """The files from which a run could go on, best first. Not collective."""
-    return [*checkpoints_in(directory), *filter(Path.exists, [directory / FINAL])]
-
-
-def batches_in(directory: Path) -> dict[range, Path]:
-    """The folders of a run in batches, by their modes and in their order. Not collective."""
-    names = (re.fullmatch(BATCH.format(*["([0-9]{7})"] * 2), path.name) for path in directory.iterdir())
-    found = sorted((int(m[1]), int(m[2]), directory / m[0]) for m in names if m)
-    return {range(first, last + 1): path for first, last, path in found if first <= last and path.is_dir()}
-
-
-def with_batches(directory: Path) -> list[Path]:
-    """All folders that hold files of the run. Not collective."""
-    return [directory, *batches_in(directory).values()] if directory.is_dir() else []
 
 
 def leftovers_in(directory: Path) -> list[Path]:
     """The drafts that a killed run has left. Not collective."""
-    patterns = CHECKPOINT.format("*"), FINAL, MEASUREMENTS.name, supplement_name(MEASUREMENTS)
+    patterns = CHECKPOINT.format("*"), FINAL, MEASUREMENTS, supplement_name(Path(MEASUREMENTS))
     return [
         draft for folder in with_batches(directory) for each in patterns for draft in drafts_in(folder, each)
     ]
@@ -160,6 +139,9 @@ class RunDirectory:
     def drop_old_checkpoints(self) -> None:
         self.act(lambda: _remove(checkpoints_in(self.path)[KEPT_CHECKPOINTS:]))
 
+    def drop_states(self) -> None:
+        self.act(lambda: _remove(states_in(self.path)[::-1]))
+
     def set_aside(self, damaged: list[Path]) -> None:
         """Rename damaged files, so that they never count as the checkpoints to keep."""
         self.act(lambda: [path.replace(path.with_suffix(".damaged")) for path in damaged])
@@ -168,7 +150,7 @@ class RunDirectory:
         # Removed in this order, what a kill leaves behind is still a run that can be resumed.
         folders = with_batches(self.path)
         files = (path for each in folders for path in (*reversed(states_in(each)), each / MEASUREMENTS))
-        return list(filter(Path.exists, (*(self.path / name for name in FILE_NAMES.values()), *files)))
+        return [*exported_in(self.path), *filter(Path.exists, files)]
 
     def _clear(self) -> None:
         _remove(self._results())

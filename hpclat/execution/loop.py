@@ -11,6 +11,7 @@ from hpclat.errors import InputError, RunError, warn
 from hpclat.execution.batches.plan import batch_size
 from hpclat.execution.batches.series import Series, is_batched
 from hpclat.execution.directory import RunDirectory
+from hpclat.execution.exports import Exporter
 from hpclat.execution.progress import Outcome, Progress, announce
 from hpclat.execution.recorder import NonFiniteError, Recorder
 from hpclat.execution.resources import Needs, refuse_if_too_large, room
@@ -18,7 +19,6 @@ from hpclat.execution.resume import current_origin, resumed
 from hpclat.execution.stopping import Pacer, caught_signals
 from hpclat.formats.state import save_state
 from hpclat.options.arguments import checked
-from hpclat.physics.hydro.handover import hand_over
 from hpclat.plan.clock import Clock
 from hpclat.plan.job import Job, Source, common_job
 from hpclat.plan.physical import physical_values
@@ -70,9 +70,8 @@ def _run(job: Job, ranks: World, resume: bool, overwrite: bool, quiet: bool) -> 
             else:
                 refuse_if_too_large(job, ranks)
                 outcome = _begin(job, directory, pacer, resume, silent)
-            written = hand_over(job, outcome.simulation.state, directory) if outcome.finished else []
     if not silent:
-        say("\n".join([outcome.summary(), *written]))
+        say(outcome.summary())
     return outcome
 
 
@@ -118,6 +117,7 @@ class _Loop:
         self.clock = Clock(job.evolution)
         self.clock.check(self.state)
         self.recorder = Recorder(job, simulation, directory)
+        self.exporter = Exporter(job, directory)
         self.saved_at: int | None = None
         self._finite_at = self.state.steps_taken
         begins = None if job.fluctuations is None else job.fluctuations.start_time
@@ -143,6 +143,7 @@ class _Loop:
             stop,
             time.monotonic() - self.pacer.began,
             None if seconds is None else 1e9 * seconds / lattice.grid.volume,
+            exported=tuple(self.exporter.lines),
         )
 
     def record(self) -> None:
@@ -171,6 +172,7 @@ class _Loop:
         to_check = self._finite_at + FINITE_EVERY - step
         to_save = every - step % every if every else most + 1
         dt, count = self.clock.next_steps(self.state, min(most, to_record, to_check, to_save))
+        count = self.exporter.before_steps(self.state, dt, count)
         began = time.monotonic()
         self.simulation.step(dt, count)
         self.pacer.stepped(count, time.monotonic() - began)
@@ -224,12 +226,18 @@ class _Loop:
     def _end(self, stop: str | None) -> None:
         # The last checkpoint lets a finished run be extended with the bits of an unbroken one. It does not
         # have the shortened step to `end_time` or the closing rows, which an unbroken run would not have.
-        self._checkpoint()
+        keep = self.job.output.keep_states or stop is not None
+        if keep:
+            self._checkpoint()
         if stop is None:
             if self.clock.steps_left(self.state):
                 self._take_steps(1, closing=True)
                 self._require_finite()
             rows = self.directory.act(self.recorder.logbook.rows)
             self.recorder.measure(closing=True)
-            self._save(self.directory.final, rows, equal_time=True)
+            if keep:
+                self._save(self.directory.final, rows, equal_time=True)
+            self.exporter.finish(self.state)  # Before "finished", after which a scan never comes back.
         self.recorder.publish("stopped" if stop else "finished")
+        if not keep:
+            self.directory.drop_states()

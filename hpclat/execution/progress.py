@@ -106,6 +106,8 @@ class Outcome:
     batches
         If the modes ran in batches, how many have finished and how many there are. `simulation` then has the
         modes of the latest.
+    exported
+        A line about each file of `output.export` that this call has written.
     """
 
     simulation: Simulation
@@ -115,6 +117,7 @@ class Outcome:
     seconds: float
     nanoseconds_per_site_step: float | None
     batches: tuple[int, int] | None = None
+    exported: tuple[str, ...] = ()
 
     @property
     def finished(self) -> bool:
@@ -132,4 +135,4 @@ class Outcome:
         }
         where = f"step {self.simulation.steps_taken}, time {self.simulation.time:.6g}"
         rows = (f"  {name:<18} {text}" for name, text in lines.items() if text)
-        return "\n".join([f"{how} at {where}, after {self.seconds:.1f} s", *rows])
+        return "\n".join([f"{how} at {where}, after {self.seconds:.1f} s", *rows, *self.exported])

@@ -12,8 +12,9 @@ from halo.split import Split
 from halo.world import World
 from hpclat.console import readable
 from hpclat.errors import InputError
-from hpclat.execution.directory import leftovers_in, states_in, with_batches
+from hpclat.execution.directory import leftovers_in
 from hpclat.execution.limits import node_limit
+from hpclat.formats.folder import states_in, with_batches
 from hpclat.plan.job import Job
 from hpclat.plan.kinds import Footprint, Part
 from hpclat.state.footprint import INTERPRETER_BYTES, bytes_per_rank

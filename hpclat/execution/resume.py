@@ -56,6 +56,11 @@ def check_restart(job: Job, path: Path) -> None:
     with reading(path) as file:
         earlier = open_measurements(file, path)
     require_same_physics(job, earlier.job, path.parent)
+    if earlier.status == "finished" and not earlier.job["output"].get("keep_states", True):
+        raise InputError(
+            f"{path.parent} holds a finished run, which kept no state to go on from (output.keep_states = "
+            "false). Add --overwrite to start afresh"
+        )
     if earlier.status in ("finished", "stopped"):
         raise InputError(
             f"{path.parent} holds the measurements of a {earlier.status} run, but its state files are gone. "

@@ -21,8 +21,8 @@ from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_name
 from hpclat.options.text import JobFile
 from hpclat.options.validation import Checker
-from hpclat.physics.hydro.grids import export_grids
 from hpclat.plan.batch import Batch, obstacle
+from hpclat.plan.exports import export_bytes
 from hpclat.plan.implied import fill_in
 from hpclat.plan.kinds import Background, Divisible, Fluctuations, Observable, Operation, Part
 from hpclat.plan.members import Member
@@ -105,7 +105,7 @@ class Job(Options):
     def _can_be_exported(self) -> Self:
         if self.output.export:
             try:
-                export_grids(self.record())
+                export_bytes(self.record())
             except InputError as error:
                 raise ValueError(f"output.export: {error}") from None
         return self

@@ -4,11 +4,12 @@ import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from hpclat.errors import InputError
 from hpclat.options.base import Options, spell_group
-from hpclat.options.dimension import TIME
-from hpclat.physics.hydro.formats import Program
+from hpclat.options.dimension import TIME, Dimension
+from hpclat.plan.exports import export_named, exports
 from hpclat.state.fields.coarse import LARGEST_MAP
 from hpclat.state.geometry import Bjorken, Static
 
@@ -116,6 +117,20 @@ class EvolutionOptions(Options):
         return Static() if self.a_eta is None else Bjorken(self.a_eta)
 
 
+def _registered_export(name: str) -> str:
+    try:
+        return export_named(name).name
+    except InputError as error:
+        raise ValueError(f"is refused: {error}") from None
+
+
+ExportName = Annotated[
+    str,
+    AfterValidator(_registered_export),
+    Field(json_schema_extra=lambda schema: schema.update(enum=list(exports()))),
+]
+
+
 class OutputOptions(Options):
     """Where results go, how often, and how long the run may take."""
 
@@ -131,7 +146,21 @@ class OutputOptions(Options):
     """Stop with a checkpoint within this wall time. SLURM's time limit is obeyed without it."""
     keep_batches: bool = True
     """If the modes run in batches, keep the state files of those that have finished."""
-    export: tuple[Program, ...] = ()
-    """At the end, write `kompost.dat` or `music.dat`, from which these programs start."""
+    keep_states: bool = True
+    """If false, a finished run leaves no state file, and so cannot be extended."""
+    export: tuple[ExportName, ...] = ()
+    """At the end, write the file from which each of these programs starts, as NAME.dat."""
+    export_times_fm: Annotated[tuple[PositiveFloat, ...], Dimension("fm/c", lattice_units=False)] = Field(
+        default=(), max_length=1000
+    )
+    """Also write those files at exactly these times in fm/c, as in NAME-0.4fm.dat."""
+    export_box_fm: Annotated[PositiveFloat | None, Dimension("fm", lattice_units=False)] = None
+    """The side of their grid in fm, if it is to be larger than the box. The added cells are empty."""
     export_cells: int | None = Field(default=None, ge=1, le=LARGEST_MAP)
     """The cells a side in those files. By default there is one for each site, up to 512."""
+
+    @model_validator(mode="after")
+    def _exports_are_named(self) -> Self:
+        if not self.export and (self.export_times_fm or self.export_box_fm):
+            raise ValueError("export_times_fm and export_box_fm need export, which names the programs")
+        return self

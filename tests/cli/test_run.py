@@ -8,7 +8,7 @@ import pytest
 from hpclat import run
 from hpclat.cli import COMMANDS
 from hpclat.cli.main import main
-from hpclat.execution.directory import checkpoints_in
+from hpclat.formats.folder import checkpoints_in
 from hpclat.formats.header import read_header
 from tests.support.launching import kill, launch, launch_python, started, wait_until
 from tests.support.runs import assert_same_results, datasets, tiny_job, tiny_job_file

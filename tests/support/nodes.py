@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from hpclat.execution.directory import checkpoints_in
+from hpclat.formats.folder import checkpoints_in
 from tests.support.launching import HPCLAT
 from tests.support.runs import assert_same_results
 from tests.support.slurm import JOB, OPEN_MPI, call, needs_open_mpi, set_key, wait_for

@@ -19,7 +19,7 @@ from hpclat.errors import RunError
 from hpclat.formulas.reductions import on_sites
 from hpclat.physics.basics.maps import POSITIONS, Mapped, map_of
 from hpclat.physics.basics.pressure import DENSITY
-from hpclat.physics.hydro.landau import COMPONENTS, PAIRS, landau_match, unmatched_share
+from hpclat.physics.hydro.landau import COMPONENTS, PAIRS, Reals, landau_match, unmatched_share
 from hpclat.plan.kinds import Footprint, Measurement
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
@@ -88,8 +88,6 @@ def energy_momentum(
         tensor[component, x] = T[pair]
 
 
-Reals = NDArray[np.float64]
-
 HARMONICS = np.arange(1, 6)
 LARGEST_EDGE = 1e-3
 """The mean density in the outermost cells, over that of the box, up to which a shape is its own."""
@@ -106,10 +104,14 @@ class Shape(NamedTuple):
     angle: Reals
 
 
+def reaches_edge(density: Reals) -> bool:
+    edge = np.concatenate([density[[0, -1]].ravel(), density[:, [0, -1]].ravel()])
+    return not edge.mean() < LARGEST_EDGE * density.mean()
+
+
 def shape_of(density: Reals, x: Reals, y: Reals) -> Shape:
     """About the centroid of a density (x, y). NaN if it reaches the edge: it would show the box's shape."""
-    edge = np.concatenate([density[[0, -1]].ravel(), density[:, [0, -1]].ravel()])
-    if not edge.mean() < LARGEST_EDGE * density.mean():
+    if reaches_edge(density):
         return Shape(math.nan, *np.full((2, len(HARMONICS)), np.nan))
     weights, place = density / density.sum(), x[:, None] + 1j * y
     place -= (weights * place).sum()

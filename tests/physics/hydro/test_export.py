@@ -48,6 +48,55 @@ def test_a_file_holds_the_tensor_and_a_coarser_one_keeps_its_totals(finished, pr
     assert capsys.readouterr().out.count(f"dE/deta = {0.6 * totals[0]:.6g} GeV") == 2
 
 
+@pytest.fixture(scope="module")
+def blob(tmp_path_factory):
+    """A state file of 32 x 32 sites of 0.2 fm, with a Gaussian of energy away from the middle."""
+    path = tmp_path_factory.mktemp("blob") / "blob.h5"
+    simulation = hpclat.Simulation((32, 32, 1), a_eta=0.1, start_time=1.0)
+    x, y = np.indices((32, 32))
+    E = simulation.get("E")
+    E[2, :, :, 0, 0] = np.exp(-((x - 17.3) ** 2 + (y - 13) ** 2) / 36)
+    simulation.set("E", E)
+    simulation.state.origin["units"] = {"g": 2, "box_fm": 6.4}
+    simulation.save(path)
+    return path
+
+
+@pytest.mark.parametrize("program", READERS)
+@pytest.mark.parametrize(
+    ("flags", "cells", "dx"),
+    [
+        ("--cells 16", 16, 0.4),
+        ("--cells 15", 15, 6.4 / 15),
+        ("--box-fm 9", 46, 0.2),
+        ("--box-fm 9 --cells 25", 25, 0.36),
+    ],
+)
+def test_the_energy_and_its_centroid_do_not_depend_on_the_grid(blob, program, flags, cells, dx, capsys):
+    def moments(*flags):
+        path = exported(blob, program, *flags)
+        side, _, dx, _, _ = read_header(path)
+        energy = READERS[program](path)[..., 0] * dx**2
+        place = (np.arange(side) - (side // 2 if program == "kompost" else side / 2)) * dx
+        return energy.sum(), [place @ energy.sum(axis=axis) / energy.sum() for axis in (1, 0)], (side, dx)
+
+    (energy, centroid, _), other = moments(), moments(*flags.split())
+    assert other[0] == pytest.approx(energy, rel=1e-10)
+    # Cells whose side is no multiple of the spacing beat against the sites.
+    assert other[1] == pytest.approx(centroid, abs=1e-4 if dx in (0.2, 0.4) else 0.01 * dx)
+    assert other[2] == pytest.approx((cells, dx))
+    out, err = capsys.readouterr()
+    assert (f"xEND = {cells - 1}, ySTART = 0, yEND = {cells - 1}" in out) == (program == "kompost")
+    assert "edge" not in err
+
+
+def test_a_larger_grid_adds_empty_cells_and_warns_of_a_sharp_edge(finished, capsys):
+    directory, tensor = finished
+    padded = read_kompost(exported(directory, "kompost", "--box-fm", "2.8"))
+    np.testing.assert_allclose(padded, np.pad(tensor, [(2, 2), (2, 2), (0, 0)]), rtol=1e-10)
+    assert "sharp edge" in capsys.readouterr().err
+
+
 def test_the_last_state_may_be_a_checkpoint_and_may_be_read_in_pieces(
     finished, tmp_path, monkeypatch, capsys
 ):
@@ -70,8 +119,8 @@ def test_light_is_written_at_rest_with_a_warning(tmp_path):
     tensor = np.zeros((3, 2, 10))
     tensor[0, 0], tensor[1, 1] = np.outer([1, 1, 0, 0], [1, 1, 0, 0])[UPPER], np.diag([3, 1, 1, 1])[UPPER]
     event = Event(tensor, 0.5, 0.1, 0.2)
-    assert "1 cells, with 0.25 of the energy" in event.doubt("music")
-    write_event(tmp_path / "music.dat", "music", event)
+    (warning,) = write_event(tmp_path / "music.dat", "music", event).warnings
+    assert "1 cells, with 0.25 of the energy" in warning
     tensor[0, 0] = tensor[1, 1] / 3
     np.testing.assert_allclose(read_music(tmp_path / "music.dat"), tensor)
 
@@ -97,6 +146,9 @@ def test_bad_arguments_are_refused_and_no_file_is_lost(finished, tmp_path, capsy
         ([directory, "--format", "music", "--cells", 11], "Choose 1 to 10"),
         ([directory, "--format", "music", "--cells", 0], "Choose 1 to 10"),
         ([directory, "--cells", 4], "--format"),
+        ([directory, "--format", "music", "--box-fm", 1.9], "box of 2 fm"),
+        ([directory, "--format", "music", "--box-fm", "nan"], "box of 2 fm"),
+        ([directory, "--format", "musik"], "Did you mean music"),
         ([directory / "measurements.h5", "--format", "music"], "not fields"),
         ([directory.parent, "--format", "music"], "Give one run"),
     ]:
