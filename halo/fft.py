@@ -5,36 +5,17 @@ one rank, so only the place of the arithmetic changes with the split.
 """
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy  # It loads scipy.fft on first use, which most runs never make.
 from numpy.typing import ArrayLike, NDArray
 
 from halo.grid import Grid
+from halo.lines import Kind, along
 from halo.pencils import Transpose, plan_route
 from halo.split import Split, triple
 from halo.world import World
-
-# SciPy transforms lines in SIMD batches of up to 16, and those left over with scalar code. The two round
-# alike only where the compiler fused no multiplications and additions, so we leave no line over.
-BATCH = 16
-
-
-def along(
-    transform: Callable[..., NDArray[Any]], values: NDArray[Any], axis: int, **options: Any
-) -> NDArray[Any]:
-    """Apply a function of `scipy.fft` to all lines along an axis, in whole batches."""
-    count = values.size // values.shape[axis]
-    if count % BATCH == 0:
-        return transform(values, axis=axis, workers=1, **options)
-    lines = np.moveaxis(values, axis, 0)
-    padded = np.zeros((len(lines), count + -count % BATCH), values.dtype)
-    padded[:, :count].reshape(lines.shape)[...] = lines
-    result = transform(padded, axis=0, workers=1, **options | {"overwrite_x": True})
-    return np.moveaxis(result[:, :count].reshape(-1, *lines.shape[1:]), 0, axis)
 
 
 def wave_number(index: NDArray[np.int64], side: int) -> NDArray[np.float64]:
@@ -112,10 +93,8 @@ class Fourier:
         for axis, transpose in self._stages:
             if transpose:
                 values = transpose.forward(values)
-            if axis == self.halved_axis:
-                values = along(scipy.fft.rfft, values, axis)
-            else:
-                values = along(scipy.fft.fft, values, axis, overwrite_x=True)
+            kind: Kind = "rfft" if axis == self.halved_axis else "fft"
+            values = along(kind, values, axis, self.grid.shape[axis], values)
         return np.ascontiguousarray(values)
 
     def backward(self, spectrum: NDArray[Any]) -> NDArray[Any]:
@@ -124,11 +103,12 @@ class Fourier:
             raise ValueError(f"need a spectrum of {self.shape} modes, not {spectrum.shape}")
         return self._backward(spectrum, overwrite=False)
 
-    def filter(self, values: NDArray[Any], multiplier: ArrayLike) -> NDArray[Any]:
+    def filter(self, values: NDArray[Any], multiplier: ArrayLike, *, overwrite: bool = False) -> NDArray[Any]:
         """The values with each mode multiplied by a function of k. Collective.
 
         The first three axes of `multiplier` broadcast to `shape`, and any others to the components.
         A complex one must turn into its conjugate under k -> -k, as the result is real.
+        With `overwrite`, the result may take the memory of the values.
         """
         spectrum = self.forward(values)
         factor = np.asarray(multiplier)
@@ -142,14 +122,16 @@ class Fourier:
         parts *= factor.real.astype(real, copy=False)
         if turned is not None:
             parts += turned
-        return self._backward(spectrum, overwrite=True)
+        return self._backward(spectrum, overwrite=True, out=values if overwrite else None)
 
-    def _backward(self, values: NDArray[Any], overwrite: bool) -> NDArray[Any]:
+    def _backward(
+        self, values: NDArray[Any], overwrite: bool, out: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
         for axis, transpose in reversed(self._stages):
             if axis == self.halved_axis:
-                values = along(scipy.fft.irfft, values, axis, n=self.grid.shape[axis])
+                values = along("irfft", values, axis, self.grid.shape[axis], out)
             else:
-                values = along(scipy.fft.ifft, values, axis, overwrite_x=overwrite)
+                values = along("ifft", values, axis, self.grid.shape[axis], values if overwrite else None)
             overwrite = True
             if transpose:
                 values = transpose.backward(values)
@@ -170,11 +152,11 @@ def full_transform(grid: Grid, values: NDArray[Any], *, inverse: bool = False) -
     It moves more data than `Fourier`, and in return the spectrum is split among the ranks as the sites are.
     """
     result = np.array(values, np.complex64 if values.dtype in (np.float32, np.complex64) else np.complex128)
-    for axis in (2, 1, 0) if result.size else ():
+    for axis in (axis for axis in (2, 1, 0) if result.size and grid.shape[axis] > 1):
         transpose = _transpose(grid.world, grid.split, axis)
         if transpose:
             result = transpose.forward(result)
-        result = along(scipy.fft.ifft if inverse else scipy.fft.fft, result, axis, overwrite_x=True)
+        result = along("ifft" if inverse else "fft", result, axis, grid.shape[axis], result)
         if transpose:
             result = transpose.backward(result)
     return np.ascontiguousarray(result)

@@ -12,7 +12,7 @@ import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
 import llvmlite
@@ -24,9 +24,10 @@ from numba.core import caching, codegen, compiler, config, serialize
 from numba.core.runtime.nrt import rtsys
 
 from halo import cache
+from halo.errors import InputError
 from halo.fingerprint import digest, fingerprint
 
-__all__ = ["compiled", "intrinsic", "native", "processor"]
+__all__ = ["compiled", "intrinsic", "native", "processor", "vector_bytes"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -40,6 +41,16 @@ def processor() -> tuple[str, str, str]:
     name = binding.get_host_cpu_name() if settings.CPU_NAME is None else settings.CPU_NAME
     features = codegen.get_host_cpu_features() if settings.CPU_FEATURES is None else settings.CPU_FEATURES
     return binding.get_process_triple(), name, features
+
+
+def vector_bytes() -> int:
+    """The size of this processor's vector registers, unless `HPCLAT_VECTOR_BYTES` sets another."""
+    if chosen := os.environ.get("HPCLAT_VECTOR_BYTES"):
+        if chosen not in ("16", "32", "64"):
+            raise InputError(f"HPCLAT_VECTOR_BYTES is {chosen!r}; set it to 16, 32 or 64, or unset it")
+        return int(chosen)
+    features = processor()[2].split(",")
+    return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
 
 
 class _Cache(caching.NullCache):
@@ -107,19 +118,21 @@ def _object_file(code: str, name: str) -> bytes:
 
 
 @functools.cache
-def native(code: str, *arguments: Any) -> Callable[..., None]:
-    """The function `main` of an LLVM module, with arguments of these ctypes. It frees the interpreter lock.
+def native(write: Callable[..., str], given: tuple[Hashable, ...], *types: Any) -> Callable[..., None]:
+    """The function `main`, of these ctypes, in the LLVM module `write(*given)`. It runs free of the GIL.
 
     Code that is in vectors already gains nothing from Numba's wrappers and its two rounds of optimisation,
     which take most of the time for a small kernel.
     """
-    key = digest(hashlib.sha256(code.encode()).hexdigest(), _recipe())
+    key = digest(
+        fingerprint(write), *(hashlib.sha256(str(each).encode()).digest() for each in given), _recipe()
+    )
     name, engine = f"native_{key}", _engine()[0]
     if not (payload := cache.load(key)):
-        cache.store(key, payload := _object_file(code, name))
+        cache.store(key, payload := _object_file(write(*given), name))
     engine.add_object_file(binding.ObjectFileRef.from_data(payload))
     engine.finalize_object()
-    return ctypes.CFUNCTYPE(None, *arguments)(engine.get_function_address(name))
+    return ctypes.CFUNCTYPE(None, *types)(engine.get_function_address(name))
 
 
 @functools.cache

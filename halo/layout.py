@@ -10,13 +10,17 @@ of ghost cells on each side. Any other axis simply wraps around.
 """
 
 import math
+import struct
 from collections.abc import Sequence
+from ctypes import c_void_p
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numpy.typing import DTypeLike, NDArray
 
-from halo.jit import compiled
+from halo.jit import native
 from halo.split import Triple, factorisations, triple
 
 Indices = NDArray[np.int64]
@@ -55,6 +59,10 @@ class Layout:
         self.cells = math.prod(self.padded)
         self._first_owned = np.argwhere(np.ones(self.lanes)) * self.sides
         self.origins = np.minimum(self._first_owned, self.shape - self.sides)
+        steps = self.padded[1] * self.padded[2], self.padded[2], 1
+        self._words = np.array(
+            [self.ghosts @ steps, *steps, *self.sides, *self.origins.flat], np.int64
+        ).tobytes()
 
     def positions(self, side: Sequence[int] = (0, 0, 0)) -> Indices:
         """The positions, (n, 3), of the ordinary cells, or of the ghosts on one side such as (1, -1, 0)."""
@@ -90,7 +98,10 @@ class Layout:
         self, cells: NDArray[Any], direction: int, block: NDArray[Any], first: int, *, store: bool
     ) -> None:
         """Copy between one mode and a plain array (x, y, z, components) of the x planes from `first` on."""
-        _transfer(cells, direction, block, first, self.origins, self.sides, self.ghosts, store)
+        cell, link, *within = cells.strides
+        copy = native(_copying, (block.itemsize, block.shape[3], *within, store), *[c_void_p] * 3)
+        words = struct.pack("6q", len(block), first, cell, *block.strides[:3]) + self._words
+        copy(cells.ctypes.data + direction * link, block.ctypes.data, words)
 
 
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
@@ -101,28 +112,35 @@ def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
-@compiled
-def _transfer(
-    cells: NDArray[Any],
-    direction: int,
-    block: NDArray[Any],
-    first: int,
-    origins: Indices,
-    sides: Indices,
-    ghosts: Indices,
-    store: bool,
-) -> None:
-    rows, columns = sides[1] + 2 * ghosts[1], sides[2] + 2 * ghosts[2]
-    for x in range(sides[0]):
-        for y in range(sides[1]):
-            start = ((x + ghosts[0]) * rows + y + ghosts[1]) * columns + ghosts[2]
-            for lane in range(len(origins)):
-                plane, row, column = x + origins[lane, 0] - first, y + origins[lane, 1], origins[lane, 2]
-                if not 0 <= plane < len(block):
-                    continue
-                for z in range(sides[2]):
-                    for c in range(block.shape[3]):
-                        if store:
-                            cells[start + z, direction, c, lane] = block[plane, row, column + z, c]
-                        else:
-                            block[plane, row, column + z, c] = cells[start + z, direction, c, lane]
+def _copying(size: int, components: int, to_component: int, to_lane: int, store: bool) -> str:
+    """The code of `transfer`, for numbers of this `size` and a cell's strides of components and lanes."""
+    byte, word = ir.IntType(8).as_pointer(), ir.IntType(64)
+    main = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [byte, byte, word.as_pointer()]), "main")
+    builder, (cells, block, words) = ir.IRBuilder(main.append_basic_block()), main.args
+
+    def read(start: Any, count: int) -> list[Any]:
+        return [builder.load(builder.gep(words, [builder.add(start, word(k))])) for k in range(count)]
+
+    def moved(pointer: Any, counts: Sequence[Any], steps: Sequence[Any]) -> Any:
+        for count, step in zip(counts, steps, strict=True):
+            pointer = builder.gep(pointer, [builder.mul(count, step)])
+        return pointer
+
+    planes, first, to_cell, *others = read(word(0), 13)
+    in_block, sides = others[:3], others[7:]
+    cells, in_cells = moved(cells, others[3:4], [to_cell]), [builder.mul(n, to_cell) for n in others[4:7]]
+    with cgutils.loop_nest(builder, [*sides[:2], word(to_component // to_lane)], word) as (x, y, lane):
+        corner = read(builder.add(word(13), builder.mul(lane, word(3))), 3)
+        plane = builder.sub(builder.add(x, corner[0]), first)
+        with (
+            builder.if_then(builder.icmp_unsigned("<", plane, planes)),
+            cgutils.for_range(builder, sides[2]) as z,
+        ):
+            cell = moved(cells, (x, y, z.index, lane), (*in_cells, word(to_lane)))
+            site = moved(block, (plane, builder.add(y, corner[1]), builder.add(z.index, corner[2])), in_block)
+            for k in range(components):
+                ends = builder.gep(site, [word(k * size)]), builder.gep(cell, [word(k * to_component)])
+                source, target = (builder.bitcast(end, ir.IntType(8 * size).as_pointer()) for end in ends)
+                builder.store(builder.load(source if store else target), target if store else source)
+    builder.ret_void()
+    return str(main.module)

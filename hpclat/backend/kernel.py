@@ -43,7 +43,7 @@ class Kernel:
     @functools.cached_property
     def sweep(self) -> Callable[..., None]:
         """`sweep(*rows, words, numbers)` runs it. The last two are bytes or addresses."""
-        return native(self.code, c_void_p, c_int64, c_int64, c_void_p, c_void_p)
+        return native(str, (self.code,), c_void_p, c_int64, c_int64, c_void_p, c_void_p)
 
 
 @functools.cache

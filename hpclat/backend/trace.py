@@ -1,6 +1,5 @@
 """The state of the translation under way: the LLVM module, the open function, and its scratch memory."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,23 +10,10 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from halo.jit import processor
-from hpclat.errors import InputError
-
 INDEX, WORD = ir.IntType(32), ir.IntType(64)
 Loops = set[tuple[int, ...]]
 """For each loop over modes, the places of its arguments."""
 _current: ContextVar["Trace"] = ContextVar("trace")
-
-
-def vector_bytes() -> int:
-    """The size of this processor's vector registers, unless `HPCLAT_VECTOR_BYTES` sets another."""
-    if chosen := os.environ.get("HPCLAT_VECTOR_BYTES"):
-        if chosen not in ("16", "32", "64"):
-            raise InputError(f"HPCLAT_VECTOR_BYTES is {chosen!r}; set it to 16, 32 or 64, or unset it")
-        return int(chosen)
-    features = processor()[2].split(",")
-    return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
 
 
 class Scope:

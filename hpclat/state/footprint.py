@@ -2,9 +2,9 @@
 
 import math
 
+from halo.jit import vector_bytes
 from halo.layout import Layout
 from halo.split import Split
-from hpclat.backend.trace import vector_bytes
 from hpclat.state.fields.lattice import REALS
 from hpclat.theory.algebra import special_unitary
 

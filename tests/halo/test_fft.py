@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 import pytest
-import scipy.fft
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from halo import fft
+from halo import lines
 from halo.fft import Fourier
 from halo.grid import Grid
 from halo.pencils import plan_route
@@ -81,23 +80,29 @@ def test_arrays_of_the_wrong_shape_or_kind_are_refused():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("length", [2, 7, 12, 64, 211])
-def test_a_line_has_the_same_bits_wherever_it_stands_in_a_batch(dtype, length):
+@pytest.mark.parametrize("length", [2, 12, 70, 64, 211])
+def test_a_line_is_numpys_and_has_the_same_bits_wherever_it_stands(dtype, length):
     real = noise((37, length), dtype)
     mixed = real + 1j * real[::-1]
-    for transform, lines in ((scipy.fft.rfft, real), (scipy.fft.fft, mixed), (scipy.fft.irfft, mixed)):
-        together = fft.along(transform, lines, 1)
-        assert same_bits(fft.along(transform, lines[5:].T.copy(), 0).T, together[5:])
-        assert same_bits(fft.along(transform, lines[36:], 1), together[36:])
+    for kind, line in {
+        "rfft": real,
+        "fft": mixed,
+        "ifft": mixed,
+        "irfft": mixed[:, : length // 2 + 1],
+    }.items():
+        together, expected = lines.along(kind, line, 1, length), getattr(np.fft, kind)(line, length)
+        assert_allclose(together, expected, rtol=0, atol=8 * np.finfo(dtype).eps * abs(expected).max())
+        assert same_bits(lines.along(kind, line[5:].T, 0, length).T, together[5:])
+        assert same_bits(lines.along(kind, line[36:], 1, length), together[36:])
 
 
 def test_no_line_is_left_to_scalar_code_that_may_round_differently():
     def marks_leftovers(values, axis, **options):
         count = values.size // values.shape[axis]
-        return values + (count % fft.BATCH != 0)
+        return values + (count % lines.BATCH != 0)
 
     for shape in ((5, 3, 7), (4, 3, 4), (1, 3, 1)):
-        assert same_bits(fft.along(marks_leftovers, noise(shape), 1), noise(shape))
+        assert same_bits(lines.in_batches(marks_leftovers, noise(shape), 1), noise(shape))
 
 
 @pytest.mark.parametrize(

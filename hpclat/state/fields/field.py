@@ -124,7 +124,8 @@ class Field(Cells):
     def clear(self) -> None:
         """Back to the identity, or to zero."""
         group = self.lattice.group
-        cell = group.from_matrices(np.eye(group.colours))[:, None] if self.kind == "group" else 0
+        one = group.from_matrices(np.eye(group.colours))[:, None] if self.kind == "group" else 0
+        cell = np.full(self.array.shape[2:], one, self.real)  # Whole, so that it is copied in long runs.
         for part in range(self.count * self.parts):
             self._part(part)[...] = cell
         self.changed()

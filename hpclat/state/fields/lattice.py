@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 import halo.world
 from halo.exchange import Plan, Stencil, stencil_of
 from halo.grid import Grid
+from halo.jit import vector_bytes
 from halo.layout import Layout
 from halo.split import Triple
 from hpclat.backend import kernel
 from hpclat.backend.stages import BACKWARD, FORWARD, Numbers, Stage
-from hpclat.backend.trace import vector_bytes
 from hpclat.backend.views import HERE, FieldType, SumType
 from hpclat.errors import InputError, Warnings
 from hpclat.state.fields import arguments as binding

@@ -78,13 +78,13 @@ class Momenta:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self._fourier = grid, Fourier(grid)
+        self.grid, self.fourier = grid, Fourier(grid)
         self._lines, self._differences = zip(*map(momentum_line, grid.shape), strict=True)
-        self._indices = np.mgrid[self._fourier.block].reshape(3, -1)
+        self._indices = np.mgrid[self.fourier.block].reshape(3, -1)
         self.components = np.array([line[n] for line, n in zip(self._lines, self._indices, strict=True)])
         x, y, z = self.components
         self.size: Reals = np.sqrt(x * x + y * y + z * z)
-        self.multiplicity = self._fourier.multiplicity.ravel()
+        self.multiplicity = self.fourier.multiplicity.ravel()
 
     @property
     def spacing(self) -> float:
@@ -98,9 +98,9 @@ class Momenta:
         of ranks, and so is its rounding.
         """
         x, y, z = (np.roll(line[::-1], 1) if reflected else line for line in self._lines)
-        rows, planes, columns = self._fourier.block
+        rows, planes, columns = self.fourier.block
         px, pz = np.meshgrid(x, z, indexing="ij")
-        values = np.zeros(self._fourier.shape)
+        values = np.zeros(self.fourier.shape)
         for place, py in enumerate(y[planes]):
             moving = (px != 0) | (py != 0) | (pz != 0)
             plane = np.zeros(px.shape)
@@ -110,12 +110,12 @@ class Momenta:
 
     def forward(self, values: NDArray[Any]) -> Vectors:
         """The spectrum of (x, y, z, 3, components) on this rank's sites. Collective."""
-        spectrum = self._fourier.forward(values)
+        spectrum = self.fourier.forward(values)
         return spectrum.reshape(len(self.size), *values.shape[3:])
 
     def backward(self, vectors: Vectors) -> Reals:
         """The reverse of `forward`. Collective."""
-        return self._fourier.backward(vectors.reshape(*self._fourier.shape, *vectors.shape[1:]))
+        return self.fourier.backward(vectors.reshape(*self.fourier.shape, *vectors.shape[1:]))
 
     def spectrum(self, field: Field, mode: int = 0, chosen: NDArray[np.intp] | None = None) -> Vectors:
         """That of an algebra field on the links, at all modes or at the `chosen` ones. Collective."""

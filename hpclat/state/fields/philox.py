@@ -74,13 +74,16 @@ def box_muller(u: Real, v: Real) -> list[Real]:
     return [radius * select(turned, -sin, cos), radius * select(turned, cos, sin)]
 
 
-@functools.cache
 def generator(width: int, normal: bool) -> Callable[..., None]:
     """`fill(out, sites, scales, words)`, of addresses, which serves `width` sites at once.
 
     The words are the number of sites, which `width` must divide, the numbers for each, the key, and the last
     two of the counter. The first two are the draw, which gives four numbers, and the site.
     """
+    return native(_code, (width, normal), *[ctypes.c_void_p] * 4)
+
+
+def _code(width: int, normal: bool) -> str:
     trace = Trace(np.dtype(np.float64), width)
     with trace.active(), trace.function("main", [trace.scalar, WORD, trace.scalar, WORD]) as main:
         builder, (out, sites, scales, words) = trace.builder, main.args
@@ -102,4 +105,4 @@ def generator(width: int, normal: bool) -> Callable[..., None]:
                         for lane in range(width):
                             builder.store(builder.extract_element(number, INDEX(lane)), place)
                             place = builder.gep(place, [count])
-    return native(str(trace.module), *[ctypes.c_void_p] * 4)
+    return str(trace.module)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from halo.grid import Grid
-from hpclat.backend.trace import vector_bytes
+from halo.jit import vector_bytes
 from hpclat.errors import InputError
 from hpclat.state.fields.field import ALL, Field
 from hpclat.state.fields.philox import generator

@@ -9,8 +9,8 @@ from typing import Any
 
 from llvmlite import binding
 
+from halo.jit import vector_bytes
 from halo.world import World
-from hpclat.backend.trace import vector_bytes
 from hpclat.console import sides
 from hpclat.state.solvers.coulomb import time_iteration
 from hpclat.studies.bench import costs as jobs
