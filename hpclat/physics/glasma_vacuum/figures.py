@@ -97,7 +97,7 @@ def _paint_integrals(runs: Sequence[Run], found: Found, name: str, axes: Axes) -
 
 def _draw(runs: Sequence[Run], kind: str, names: Sequence[str]) -> Figure | None:
     shown = for_display(runs)
-    found = [(run, series) for run, series in measured(shown, kind) if names[0] in series.datasets]
+    found = [(run, series) for run, series in measured(shown, kind) if "nu" in series.axes]
     paints = [_paint_times, _paint_last, *[_paint_integrals] * any(window_of(series) for _, series in found)]
     return figure_of([partial(paint, shown, found, name) for paint in paints for name in names if found])
 

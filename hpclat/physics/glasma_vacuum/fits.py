@@ -1,16 +1,18 @@
 """The results for each nu of the glasma's vacuum modes, and their integrals over a window in nu."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hpclat.plan.records import traced
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import whole_run
 from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
 from hpclat.results.run import Run, Series
-from hpclat.results.statistics import Estimate, nu_weights
+from hpclat.results.statistics import Estimate
 
 CORRECTIONS = {
     "subtracted_energy_density": "energy density",
@@ -22,6 +24,24 @@ LARGEST_PHASE = {"leapfrog": 0.25, "fourth_order": 1.0}
 """For dt / tau times the larger of nu and 1, as the modes begin like tau^(i nu)."""
 COARSE = 0.1
 """By this part two rules for the integral may differ."""
+
+
+def nu_weights(
+    nu: NDArray[np.float64], low: float, high: float, logarithmic: bool = True
+) -> NDArray[np.float64]:
+    """The w for which w . f(nu) is the integral of f dnu / (2 pi) over low < |nu| < high, for an even f.
+
+    Between neighbouring nu, nu f is taken to be linear in ln nu, or else f in nu.
+    The window must lie within them.
+    """
+    order = np.argsort(nu)
+    places, ends = (np.log(each) if logarithmic else np.array(each) for each in (nu[order], (low, high)))
+    nodes = np.unique(places.clip(*ends))
+    weights = np.empty(len(nu))
+    for index, unit in zip(order, np.eye(len(nu)), strict=True):
+        values = np.interp(nodes, places, unit)
+        weights[index] = np.diff(nodes) @ (values[1:] + values[:-1]) / 2
+    return weights * (nu if logarithmic else 1.0) / math.pi
 
 
 def by_nu(series: Series, name: str) -> Estimate:
@@ -101,7 +121,7 @@ def _last(series: Series) -> Fitted:
 
 
 def _findings(run: Run, series: Series, names: Mapping[str, str], heading: str) -> Findings:
-    if not names.keys() <= series.datasets.keys():
+    if "nu" not in series.axes:
         if series.options.get("nu_window"):
             yield FitWarning('nu_window has no effect, as no fluctuations "glasma_vacuum" were measured')
         return

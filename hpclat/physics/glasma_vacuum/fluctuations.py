@@ -1,13 +1,16 @@
 """The vacuum's modes on the glasma, whose sum is the one-loop correction."""
 
 import math
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, PositiveInt, PrivateAttr, field_validator
 
 from halo.grid import Grid
-from halo.split import Triple
+from halo.split import Triple, cuts
 from halo.world import alone
 from hpclat.errors import InputError
 from hpclat.physics.glasma.collision import Collision
@@ -19,7 +22,7 @@ from hpclat.plan.setting import Setting
 from hpclat.state.facts import DOUBLE_LINKS, EXPANDING, WILSON_LINES
 from hpclat.state.fields.random import random_block
 from hpclat.state.geometry import ORIGIN
-from hpclat.state.sets import Sets
+from hpclat.state.sets import MOST_SHARES, Sets
 from hpclat.state.solvers.gauss import restore_fluctuations
 from hpclat.state.state import State
 
@@ -41,9 +44,10 @@ class GlasmaVacuum(Divisible):
     nu: tuple[PositiveFloat, ...] = Field(min_length=1)
     """The wave numbers along the rapidity. Each stands for both of its signs."""
     samples: PositiveInt | Literal["all"] = 8
-    """The number of random modes for each nu, or "all" for the complete set: 2 (N^2 - 1) for each site."""
+    """The number of random modes for each nu, best a multiple of N^2 - 1; or "all" for the complete set."""
 
-    _complete: int | None = PrivateAttr(None)
+    _sites: int | None = PrivateAttr(None)
+    _colours: int = PrivateAttr(3)
     _background: Background | None = PrivateAttr(None)
 
     @field_validator("nu", mode="before")
@@ -60,7 +64,7 @@ class GlasmaVacuum(Divisible):
 
     def placed(self, shape: Triple, colours: int, background: Background | None) -> Self:
         twin = self.model_copy()
-        twin._complete = 2 * shape[0] * shape[1] * (colours**2 - 1)
+        twin._sites, twin._colours = shape[0] * shape[1], colours**2 - 1
         twin._background = background or self._background
         return twin
 
@@ -69,18 +73,26 @@ class GlasmaVacuum(Divisible):
         """Of one set."""
         if self.samples != "all":
             return self.samples
-        if self._complete is None:
+        if self._sites is None:
             raise InputError(
                 f'with samples = "all", {NAME} needs a lattice. Give it to a job or a Simulation'
             )
-        return self._complete
+        return 2 * self._sites * self._colours
 
     @property
     def count(self) -> int:
         return self.size * len(self.nu)
 
     def sets(self) -> Sets:
-        return (Sets.summed if self.samples == "all" else Sets.sampled)(self.size, len(self.nu))
+        if self.samples == "all":
+            return replace(Sets.summed(self.size, len(self.nu)), driven=True)
+        shares = len(self._groups()) if len(self._groups()) > 1 else MOST_SHARES
+        return replace(Sets.sampled(self.size, len(self.nu), shares), driven=True)
+
+    def _groups(self) -> list[range]:
+        """Samples that together span the colours. If there are several groups, each is a share."""
+        count = min(self.size // self._colours, MOST_SHARES)
+        return [range(*ends) for ends in pairwise(cuts(self.size, count))] if count else []
 
     def twists(self, setting: Setting) -> list[tuple[float, float, float]]:
         a_eta = setting.require_expansion(NAME)
@@ -100,8 +112,9 @@ class GlasmaVacuum(Divisible):
             )
 
     def footprint(self, setting: Setting) -> Footprint:
-        free = setting.link_reals + (2 + 6 * self.nus_among(setting.modes)) * setting.algebra_reals
-        return Footprint(held=free, passing=15 * setting.algebra_reals)
+        # For each nu a free mode, and the counterterm's a2, e2 and equal-time e2.
+        own = setting.link_reals + (2 + 9 * self.nus_among(setting.modes)) * setting.algebra_reals
+        return Footprint(held=own, passing=15 * setting.algebra_reals)
 
     def nus_among(self, modes: int) -> int:
         """The most to which so many consecutive modes belong. Each has a mode of the free vacuum."""
@@ -114,6 +127,7 @@ class GlasmaVacuum(Divisible):
             )
 
     def make(self, state: State, seed: int, chosen: range) -> None:
+        self = self.placed(state.lattice.shape, state.lattice.colours, None)
         self.require_regular(state.time)
         if state.time > LATEST_START:
             state.lattice.warnings.give(
@@ -128,26 +142,38 @@ class GlasmaVacuum(Divisible):
             if mode == 0 or index == 0:
                 nu = lattice_nu(self.nu[label], a_eta)
                 reflection = nuclei.basis.reflection(nu)
-            amplitudes = self._amplitudes(
-                nuclei.basis.grid, state.lattice.group.dimension, seed, label, index
-            )
+            amplitudes = self._amplitudes(nuclei.basis.grid, seed, label, index)
             write_mode(state, mode, nu, *nuclei.scattered(amplitudes, reflection))
         balance_charges(state)
         restore_fluctuations(state)  # U_eta differs from 1 at order tau^2.
         VacuumSets.begin(state, self.nu, self.sets(), chosen)
 
-    def _amplitudes(self, grid: Grid, colours: int, seed: int, label: int, index: int) -> Complexes:
+    def _amplitudes(self, grid: Grid, seed: int, label: int, index: int) -> Complexes:
         """Those of X-. In the complete set each mode has one momentum, polarisation and colour.
 
-        A sample has a random phase for each momentum and polarisation, times a random sign for each colour.
-        As its colour vector is real, it has no net charge, and its energy no term linear in the background.
-        That term is 0 on average, but would be most of the noise.
+        A sample has a random phase for each momentum and polarisation, times a colour vector. As that is real
+        and the same at all momenta, the energy has no term linear in the background. That term is 0 on
+        average, but would be most of the noise.
         """
         if self.samples == "all":
             x, y, _ = np.broadcast_arrays(*grid.coordinates())
-            places = (x * grid.shape[1] + y)[..., None] * 2 * colours + np.arange(2 * colours)
-            return (places == index).astype(complex).reshape(*grid.local_shape, 2, colours)
-        stream, point = f"glasma vacuum {self.nu[label]!r}", Grid((1, 1, 1), alone())
+            places = (x * grid.shape[1] + y)[..., None] * 2 * self._colours + np.arange(2 * self._colours)
+            return (places == index).astype(complex).reshape(*grid.local_shape, 2, -1)
+        stream = f"glasma vacuum {self.nu[label]!r}"
         turns = random_block(grid, seed, stream, 2, "uniform", index=index)
-        coins = random_block(point, seed, stream, colours, "uniform", direction=1, index=index)
-        return _PHASES[(4 * turns).astype(int)][..., None] * np.where(coins.ravel() < 0.5, 1, -1)
+        return _PHASES[(4 * turns).astype(int)][..., None] * self._colour_vector(seed, stream, index)
+
+    def _colour_vector(self, seed: int, stream: str, index: int) -> NDArray[np.float64]:
+        """A random c with <c c^T> = 1.
+
+        Hard modes of one colour give the background a mass, and so a noise that grows as 1/a. In a group the
+        mean of c c^T is therefore exactly 1: its vectors are a tight frame, evenly spaced on a curve.
+        """
+        colours, point = self._colours, Grid((1, 1, 1), alone())
+        group = next((each for each in self._groups() if index in each), None)
+        first = group.start if group else index
+        draws = random_block(point, seed, stream, colours, "uniform", direction=1, index=first).ravel()
+        if group is None:
+            return np.where(draws < 0.5, 1.0, -1.0)
+        angles = math.pi * (draws[0] + (index - first) / len(group)) * np.arange(1 - colours, colours, 2)
+        return np.array([math.cos(angle) + math.sin(angle) for angle in angles])

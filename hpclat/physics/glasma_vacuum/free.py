@@ -1,4 +1,4 @@
-"""The glasma's vacuum modes without the nuclei, which are what is subtracted.
+"""What renormalises the glasma's vacuum modes: the same modes without the nuclei, and the counterterm.
 
 Without nuclei nothing mixes the momenta, polarisations or colours. So one mode for each nu stands for the
 whole set: it holds every momentum, with each polarisation in a colour of its own. It takes the very steps
@@ -7,7 +7,7 @@ that the state has taken, so that their errors cancel. No file holds it, as it i
 
 import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,12 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpclat.errors import InputError
+from hpclat.formulas.renormalisation import Renormalisation, Term, Values
+from hpclat.physics.glasma_vacuum import counterterm
 from hpclat.physics.glasma_vacuum.scattering import Polarisations, balance_charges, lattice_nu, write_mode
+from hpclat.quantity import Quantity
 from hpclat.state.facts import DOUBLE_LINKS
 from hpclat.state.fields.bloch import product
 from hpclat.state.fields.field import Field
 from hpclat.state.history import History
-from hpclat.state.parts import OF_MODES, StatePart
+from hpclat.state.integrators import Integrator
+from hpclat.state.parts import OF_MODES, Source
 from hpclat.state.sets import Sets
 from hpclat.state.state import State
 
@@ -31,7 +35,7 @@ _companions: weakref.WeakKeyDictionary[Field, State] = weakref.WeakKeyDictionary
 
 
 @dataclass
-class VacuumSets(StatePart):
+class VacuumSets(Renormalisation, Source):
     """What a state remembers of its vacuum modes, of which it may have only a batch.
 
     Attributes
@@ -40,14 +44,11 @@ class VacuumSets(StatePart):
         For each set.
     start
         The time at which the modes began, and what rounding had dropped from it.
-    share_sizes
-        The number of modes in each share of a whole set.
-    places
-        For each of the state's shares, which of its set's it is.
     """
 
     folder = f"{OF_MODES}glasma_vacuum/"
     needs = (DOUBLE_LINKS,)
+    needs_symmetry = True
 
     nu: NDArray[np.float64]
     start: NDArray[np.float64]
@@ -67,26 +68,60 @@ class VacuumSets(StatePart):
         state.keep(History.empty())
 
     @classmethod
-    def of(cls, state: State) -> Self | None:
-        """None for other fluctuations."""
+    def recall(cls, state: State) -> Self | None:
         return state.part(cls)
 
-    def of_shares(self, sets: Sets, of_sets: NDArray[Any]) -> NDArray[Any]:
-        """What each share has of a sum over whole sets, given for each of the `free` modes."""
+    def drive(self, state: State, time: float, length: float, dt: float) -> None:
+        counterterm.kick(state, _driven(state, state.e2), self._own_nu(state), time, length, dt)
+
+    def labels(self) -> dict[str, tuple[Quantity, NDArray[Any]]]:
+        return {"nu": (Quantity(r"$\nu$"), self.nu)}
+
+    def vacuum(self, state: State, term: Term) -> Values:
+        """A colour singlet has no first variation there, and so needs no second-order field."""
+        means = Term(term.expand).of_modes(self.free(state)) * state.lattice.group.dimension
+        if term.reduction:
+            shape = term.expand(state).terms(0, term.reduction).value.shape
+            sites = range(1, len(shape) + 2 - means.ndim)
+            means = np.broadcast_to(np.expand_dims(means, tuple(sites)), (len(means), *shape))
+        return self.of_shares(state.sets, means)
+
+    def response(self, state: State, term: Term) -> Values:
+        now = state.equal_time()
+        return self.of_shares(state.sets, term.along(state, _driven(now, now.a2), _driven(now, now.e2)))
+
+    def counterterms(self, state: State) -> dict[str, Values]:
+        # The last step may have been cut short, and the modes then keep the vacuum of the one before.
+        recent = _steps_since(state, self.free(state).steps_taken - 2)
+        integrator, dt, _ = max(recent, key=lambda each: abs(each[1]), default=(state.integrator, 0.0, 0))
+        densities = counterterm.densities(state, self._own_nu(state), integrator, dt)
+        return {name: self.of_shares(state.sets, values) for name, values in densities.items()}
+
+    def forms(self, state: State, term: Term, of_shares: Values) -> dict[str, Values]:
+        if state.sets.driven:
+            return super().forms(state, term, of_shares)
+        state.lattice.warnings.give(
+            "modes.counterterm",
+            "these modes began in an older version, without the counterterm. They give only the subtracted "
+            "terms, which diverge as 1/a. Begin again to get the renormalised ones",
+        )
+        return {"subtracted": of_shares - self.vacuum(state, term)}
+
+    def _own_nu(self, state: State) -> Values:
+        """Those of the sets of which the state has any modes."""
+        labels = state.sets.labels
+        return self.nu[labels[0] : labels[-1] + 1]
+
+    def of_shares(self, sets: Sets, of_sets: Values) -> Values:
+        """What each share has of a sum over whole sets, given for each of `_own_nu`."""
         parts = np.array(sets.sizes) / self.share_sizes.sum()
         return (of_sets[np.subtract(sets.labels, sets.labels[0])].T * parts).T
-
-    def share_means(self, sets: Sets, of_shares: NDArray[np.float64]) -> NDArray[np.float64]:
-        """(sets, shares): the result that each share of the samples would give alone."""
-        means = np.zeros((sets.count, len(self.share_sizes)))
-        means[sets.labels, self.places] = of_shares
-        return means * (self.share_sizes.sum() / self.share_sizes)
 
     def free(self, state: State) -> State:
         """The vacuum at the state's time, with a mode for each set of which the state has any. Collective."""
         if (companion := _companions.get(state.a)) is None:
             companion = _companions[state.a] = self._started(state)
-        for integrator, dt, steps in (state.part(History) or History.empty()).since(companion.steps_taken):
+        for integrator, dt, steps in _steps_since(state, companion.steps_taken):
             companion.integrator = integrator
             companion.step(dt, steps)
         if not math.isclose(companion.time, state.time, rel_tol=1e-9):
@@ -97,9 +132,8 @@ class VacuumSets(StatePart):
         return companion
 
     def _started(self, state: State) -> State:
-        lattice, a_eta, labels = state.lattice, state.geometry.a_eta, state.sets.labels
+        lattice, a_eta, own = state.lattice, state.geometry.a_eta, self._own_nu(state).tolist()
         assert a_eta is not None
-        own = self.nu[labels[0] : labels[-1] + 1].tolist()
         companion = State(lattice, 0, state.geometry)
         companion.time, companion.time_residual = self.start.tolist()
         companion.watch = state.watch
@@ -113,3 +147,12 @@ class VacuumSets(StatePart):
             write_mode(companion, mode, nu, basis.field(product(amplitudes, basis.reflection(nu))), minus)
         balance_charges(companion)
         return companion
+
+
+def _driven(state: State, field: Field) -> Field:
+    """The part of a2 or e2 that holds the counterterm's effect."""
+    return field.modes_in(range(len(state.sets.sizes), field.count))
+
+
+def _steps_since(state: State, taken: int) -> Iterator[tuple[Integrator, float, int]]:
+    return (state.part(History) or History.empty()).since(taken)

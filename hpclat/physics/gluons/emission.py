@@ -18,7 +18,6 @@ from hpclat.backend.lanes import Real
 from hpclat.backend.views import Site, each_mode
 from hpclat.errors import RunError
 from hpclat.physics.glasma.kernels import TRANSVERSE
-from hpclat.physics.glasma_vacuum.by_nu import nu_quantities, sampled
 from hpclat.physics.glasma_vacuum.free import VacuumSets
 from hpclat.physics.glasma_vacuum.scattering import ACROSS, ALONG, Complexes, Polarisations
 from hpclat.physics.gluons.counting import GluonCounter
@@ -71,9 +70,11 @@ MULTIPLICITY, SPECTRUM = "mode_multiplicity", "mode_spectrum"
 
 
 def emission_quantities(state: State) -> dict[str, Quantity]:
-    found = nu_quantities(state, {MULTIPLICITY: Quantity(r"emitted gluons $2\pi\,dN/dy\,d\nu$")})
+    if (vacuum := state.part(VacuumSets)) is None:
+        return {}
+    found = vacuum.quantities({MULTIPLICITY: Quantity(r"emitted gluons $2\pi\,dN/dy\,d\nu$")})
     spectrum = Quantity(r"emitted spectrum $2\pi\,dN/dy\,d\nu\,d^2k_T$", "a^2", ("set", "momentum"))
-    return found and found | {SPECTRUM: spectrum}
+    return found | {SPECTRUM: spectrum}
 
 
 def _components(basis: Polarisations, field: Field, mode: int) -> list[Complexes]:
@@ -87,7 +88,7 @@ def _components(basis: Polarisations, field: Field, mode: int) -> list[Complexes
 
 def emission(state: State, fixed: State, counter: GluonCounter) -> Measurement:
     """Collective. `fixed` is a copy of the state with its background in Coulomb gauge, and is changed."""
-    vacuum, sets = VacuumSets.of(state), state.sets
+    vacuum, sets = state.part(VacuumSets), state.sets
     assert vacuum is not None
     free, basis = vacuum.free(state).equal_time().copy(), Polarisations(state.lattice.grid)
     for each in (fixed, free):
@@ -111,4 +112,4 @@ def emission(state: State, fixed: State, counter: GluonCounter) -> Measurement:
             numbers += squares * (sets.weights[share] * math.exp(2 * logarithms[mode]))
         totals[share] = exact_sum(state.lattice.world, numbers[basis.moving])
         spectra[share] = bins.means(numbers.ravel()) * (basis.grid.volume / (2 * math.pi) ** 2)
-    return sampled(state, vacuum, MULTIPLICITY, totals) | {SPECTRUM: sets.totals(spectra)}
+    return vacuum.results(state, MULTIPLICITY, totals) | {SPECTRUM: sets.totals(spectra)}

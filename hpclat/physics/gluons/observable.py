@@ -1,14 +1,14 @@
 """The gluons that a collision makes: their number, their energy and their spectrum."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from hpclat.errors import InputError
+from hpclat.formulas.renormalisation import ByNu
 from hpclat.options.dimension import ENERGY
 from hpclat.physics.basics.pressure import Pressure
-from hpclat.physics.glasma_vacuum.by_nu import ByNu, nu_axes
 from hpclat.physics.glasma_vacuum.fluctuations import GlasmaVacuum
 from hpclat.physics.glasma_vacuum.free import VacuumSets
 from hpclat.physics.gluons.counting import GluonCounter, in_transverse_gauge
@@ -27,6 +27,8 @@ class Gluons(ByNu):
 
     With the fluctuations "glasma_vacuum" it also counts the gluons in the modes, for each nu.
     """
+
+    box_means: ClassVar[bool] = False
 
     kind: Literal["gluons"] = "gluons"
     bin_width: Annotated[float | None, ENERGY] = Field(default=None, ge=1e-4)
@@ -55,7 +57,8 @@ class Gluons(ByNu):
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
         """Collective."""
         bins = GluonCounter(state.lattice, self.bin_width).bins
-        return {"momentum": bins.centres, "count": bins.sums(1.0, bins.labels, bins.count)} | nu_axes(state)
+        axes = {"momentum": bins.centres, "count": bins.sums(1.0, bins.labels, bins.count)}
+        return axes | (vacuum.axes() if (vacuum := state.part(VacuumSets)) else {})
 
     def quantities(self, state: State) -> dict[str, Quantity]:
         return {
@@ -70,7 +73,7 @@ class Gluons(ByNu):
         } | emission_quantities(state)
 
     def measure(self, state: State) -> Measurement:
-        emits = VacuumSets.of(state) is not None
+        emits = state.part(VacuumSets) is not None
         fixed, fixing = in_transverse_gauge(state, self.tolerance, self.max_iterations, fluctuations=emits)
         counter = GluonCounter(state.lattice, self.bin_width)
         energies = counter.energies(fixed, fixed.E)

@@ -145,18 +145,19 @@ def test_samples_average_to_the_complete_set():
     weak = MV | {"g2mu": 0.5}
     exact, sampled = (evolve(started(weak, 0.1, each, second_order=True), 3) for each in ("all", 64))
     results = sampled.measure("one_loop")
-    for value, name in zip(subtracted(exact)[:, 0], [key for key in results if "shares" in key], strict=True):
+    names = [key for key in results if "shares" in key and "subtracted" in key]
+    for value, name in zip(subtracted(exact)[:, 0], names, strict=True):
         means = results[name][0]
         error = means.std(ddof=1) / np.sqrt(8)
         assert means.mean() == pytest.approx(results[name.removesuffix("_shares")][0])
         assert abs(means.mean() - value) < 3 * error < abs(value)
 
 
-def test_a_mode_depends_only_on_the_seed_its_nu_and_its_index():
-    many, few = started(nu=[0.4, 1.5, 3], samples=3), started(nu=[1.5], samples=2)
+def test_a_mode_depends_only_on_the_seed_its_nu_and_its_place_in_its_group():
+    many, few = started(nu=[0.4, 1.5, 3], samples=6), started(nu=[1.5], samples=3)
     for name in "ae":
-        np.testing.assert_array_equal(many.get(name)[3:5], few.get(name))
-    assert not np.allclose(many.get("a")[3], many.get("a")[4])
+        np.testing.assert_array_equal(many.get(name)[6:9], few.get(name))
+    assert not np.allclose(many.get("a")[6], many.get("a")[9])
 
 
 @pytest.mark.parametrize(

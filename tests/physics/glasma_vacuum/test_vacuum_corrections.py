@@ -6,9 +6,10 @@ import pytest
 from halo.world import alone, world
 from hpclat import Fluctuations, InputError, Observable, built_in, load_job, load_results, run
 from hpclat.cli.main import main
+from hpclat.physics.glasma_vacuum.fits import nu_weights
 from hpclat.physics.gluons.emission import remove_pure_gauge
 from hpclat.results.reading import read_run
-from hpclat.results.statistics import error_of_mean, nu_weights
+from hpclat.results.statistics import error_of_mean
 from hpclat.state.solvers.coulomb import in_coulomb_gauge
 from tests.support.runs import assert_same_results
 from tests.support.vacuum_modes import MV, evolve, one_nucleus, started, subtracted
