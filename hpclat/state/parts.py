@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 OF_MODES = "modes/"
 """Parts in this folder, and users' entries, go with the modes."""
+OF_BACKGROUND = "background/"
+"""Parts in this folder go with U and E to a run that starts from their file."""
 OF_INTEGRALS = "integrals/"
 TWISTS = f"{OF_MODES}twists"
 """The entry of a state file with the phases which complex modes gain across the box."""

@@ -13,7 +13,7 @@ from hpclat.plan.registry import register
 from hpclat.plan.resolver import course_in, declared_in
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import UNMIXED
-from hpclat.state.parts import OF_MODES
+from hpclat.state.parts import OF_BACKGROUND, OF_MODES
 from hpclat.state.state import State
 
 
@@ -36,6 +36,7 @@ class FileBackground(Background):
         read_fields(state, self.path, header, "UE")
         state.time, state.electric_lag = header.time, header.electric_lag
         state.synchronize()
+        state.parts |= read_parts(state, self.path, header, OF_BACKGROUND)[0]
         state.origin |= of_background(header.origin or {})
 
 

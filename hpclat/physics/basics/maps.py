@@ -1,7 +1,7 @@
 """Maps in x and y of values on the sites."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,8 @@ def map_of(
 
 class Mapped(Observable):
     """An observable that can record maps."""
+
+    box_means: ClassVar[bool] = False
 
     cells: int = Key(default=128, ge=1, le=LARGEST_MAP)
     """The most cells of a map along x or y. A larger lattice is averaged over such cells."""

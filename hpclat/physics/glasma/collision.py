@@ -3,8 +3,9 @@
 import functools
 import math
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field as Key
 
 from halo.grid import Grid
@@ -13,6 +14,9 @@ from halo.world import World
 from hpclat.errors import RunError
 from hpclat.options.dimension import TIME
 from hpclat.physics.glasma import kernels as matching
+from hpclat.physics.glasma.overlap import Overlap, thickness
+from hpclat.physics.jimwlk.evolution import Jimwlk
+from hpclat.physics.jimwlk.observable import EVOLVED_NUCLEI, Dipoles
 from hpclat.plan.kinds import Background, Footprint
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import EXPANDING, REGULAR, WILSON_LINES
@@ -74,6 +78,8 @@ def extend(plane: State, state: State) -> None:
         for direction in range(3):
             for planes in target.slabs():
                 target.write(source.read(direction, planes=planes), direction, planes=planes)
+    if overlap := plane.part(Overlap):
+        state.keep(Overlap.on(state.lattice, overlap.density.read()))
     state.time, state.time_residual, state.electric_lag = plane.time, 0.0, 0.0
 
 
@@ -152,18 +158,42 @@ class Collision(Background):
     """Two nuclei, matched at tau = 0, evolved on one eta site to the state's time, and then extended."""
 
     needs = (EXPANDING,)
-    gives = (REGULAR, WILSON_LINES)
+    may_be_finite: ClassVar[bool] = False
+    """Whether the nuclei may fill only part of the box, so that means need their thickness as a weight."""
 
     kind: str
     stage_dt: Annotated[float, TIME] = Key(default=0.05, gt=0, le=0.5)
     """The largest step of the boost-invariant stage, which leads from tau = 0 to `evolution.start_time`."""
+    jimwlk: Jimwlk | None = None
+    """Evolve the Wilson lines of both nuclei to smaller x before they collide."""
+
+    @property
+    def gives(self) -> tuple[str, ...]:
+        return (REGULAR, WILSON_LINES, *[EVOLVED_NUCLEI] * bool(self.jimwlk))
 
     @abstractmethod
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
-        """V_A and V_B on the sites of a lattice with one eta site. Collective."""
+        """V_A and V_B on the sites of a lattice with one eta site, before JIMWLK. Collective."""
+
+    def colliding_lines(self, plane: Lattice, seed: int, state: State | None = None) -> tuple[Field, Field]:
+        """The same after JIMWLK. A `state` is given their dipole amplitudes. Collective."""
+        lines = self.wilson_lines(plane, seed)
+        if self.jimwlk:
+            records = [
+                self.jimwlk.evolve(V, seed, nucleus, np.sqrt(thickness(V)) if self.may_be_finite else None)
+                for V, nucleus in zip(lines, "ab", strict=True)
+            ]
+            if state:
+                state.keep(Dipoles(*map(np.array, zip(*records, strict=True))))
+        return lines
+
+    def check(self, setting: Setting) -> None:
+        if self.jimwlk:
+            self.jimwlk.check()
 
     def footprint(self, setting: Setting) -> Footprint:
-        return Footprint(passing=3.5 * setting.link_reals / setting.shape[2])
+        overlap = float(self.may_be_finite)
+        return Footprint(overlap, 3.5 * setting.link_reals / setting.shape[2], overlap)
 
     def apply(self, state: State, seed: int) -> None:
         a_eta, tau = state.geometry.a_eta, state.time
@@ -171,7 +201,11 @@ class Collision(Background):
         plane = plane_of(state)
         # The body is collective among the plane's ranks only. A file may fail some planes and not the others.
         with state.lattice.world.together():
-            restarted = match(*self.wilson_lines(plane.lattice, seed), a_eta, plane.U, plane.E)
+            V_A, V_B = self.colliding_lines(plane.lattice, seed, state)
+            restarted = match(V_A, V_B, a_eta, plane.U, plane.E)
+            if self.may_be_finite:
+                plane.keep(Overlap.on(plane.lattice, (thickness(V_A) * thickness(V_B))[..., None]))
+        del V_A, V_B
         if restarted:
             state.lattice.warnings.give(
                 "matching",

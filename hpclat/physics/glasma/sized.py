@@ -1,6 +1,6 @@
 """Collisions of nuclei that have a size in fm."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
@@ -21,6 +21,8 @@ DIRECTIONS = {"a": 1, "b": -1}
 
 class SizedCollision(Collision, Sized):
     """A collision that may know the lattice spacing, and then gives a job its units."""
+
+    may_be_finite: ClassVar[bool] = True
 
     impact_parameter_fm: Annotated[NonNegativeFloat | None, FERMI] = None
     """The impact parameter b. Nucleus A is moved by b/2 along x, and nucleus B by -b/2."""
