@@ -22,6 +22,7 @@ from hpclat.state.facts import LEAPFROG, MEANINGS, REGULAR
 from hpclat.state.parts import OF_INTEGRALS
 from hpclat.state.sets import Sets
 from hpclat.state.state import State
+from hpclat.state.watches import ISOLATED
 
 
 class Footprint(NamedTuple):
@@ -307,6 +308,8 @@ class Observable(Part):
     mode_powers: ClassVar[Mapping[str, tuple[int, ...]] | None] = None
     """For each result that is measured on the modes as they are stored: its power in the mode along each of
     its first axes. `measured` undoes their rescaling by these, unless the results have "log_scale"."""
+    box_means: ClassVar[bool] = True
+    """Whether it has means over the whole box, of which `measured` warns if nuclei fill only part of it."""
 
     every: PositiveInt | None = None
     """Measure after each so many steps. The default is `output.measure_every`."""
@@ -331,6 +334,8 @@ class Observable(Part):
         """`measure`, for whoever records or returns the results. Collective."""
         with np.errstate(all="ignore"):
             values, logarithms = self.measure(state), state.log_scale
+            if self.box_means and state.origin.get(ISOLATED):
+                self._warn_of_box_means(state)
             if not logarithms.any() or not isinstance(values, Mapping) or "log_scale" in values:
                 return values
             if self.mode_powers is None and not self.is_ours():
@@ -344,6 +349,15 @@ class Observable(Part):
                     factors = np.exp(sum(np.ix_(*(power * logarithms for power in powers))))
                     values[name] = (np.asarray(values[name]).T * factors.T).T
         return values
+
+    def _warn_of_box_means(self, state: State) -> None:
+        weighted = " and ".join(name for name in self.quantities(state) if name.startswith("weighted_"))
+        remedy = f"Use {weighted}, in which the nuclei's overlap is the weight" if weighted else None
+        state.lattice.warnings.give(
+            f"box_means.{kind_name(self)}",
+            f"the collision fills only part of the box, and {self.named()} takes means over all of it, which "
+            f"depend on its area. {remedy or 'Multiply a density by that area, or take ratios'}",
+        )
 
 
 def options_digest(observable: Observable) -> str:

@@ -5,28 +5,25 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from hpclat.physics.transport.fits import across_beam, anisotropy
-from hpclat.quantity import Quantity
+from hpclat.physics.transport.fits import RATIO, across_beam, anisotropy, weightings
 from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.traces import Trace, figure_of, painters, part_trace
 from hpclat.results.run import Run, measured
 from hpclat.results.statistics import jackknife
 from hpclat.results.units import for_display
 
-RATIO = Quantity("broadening along $z$ over across it")
-
 
 def _traces(runs: Sequence[Run], kind: str) -> Iterator[Trace]:
     for run, series in measured(runs, kind):
-        traces = []
-        for name in (each for each in ("broadening", "kappa") if each in series.datasets):
+        traces, best = [], weightings(series)[-1]
+        for name in (each for each in (f"{best}broadening", f"{best}kappa") if each in series.datasets):
             for i, axis in enumerate("xyz"):
                 part = f"$i = {axis}$" + ", its path" * (axis == series.options.get("direction"))
                 values = jackknife(series.members(name)[..., i])
                 trace = part_trace(runs, run, series, series.quantity(name), part, *values)
-                traces.append(replace(trace, from_zero=name == "broadening", linear=True))
+                traces.append(replace(trace, from_zero=name.endswith("broadening"), linear=True))
         if across_beam(series):
-            trace = part_trace(runs, run, series, RATIO, None, *anisotropy(series))
+            trace = part_trace(runs, run, series, RATIO, None, *anisotropy(series, best))
             traces.append(
                 replace(trace, level=("isotropic", 1.0), logarithmic=series.expands and kind == "heavy_quark")
             )

@@ -10,6 +10,7 @@ from hpclat.results.statistics import Estimate
 from hpclat.results.units import physical_units
 
 PROBES = ("heavy_quark", "light_parton")
+RATIO = Quantity("broadening along $z$ over across it")
 
 
 def across_beam(series: Series) -> list[int]:
@@ -18,14 +19,19 @@ def across_beam(series: Series) -> list[int]:
     return [] if direction == "z" else [i for i, name in enumerate("xy") if name != direction]
 
 
-def anisotropy(series: Series) -> Estimate:
+def weightings(series: Series) -> list[str]:
+    """How the names of the results begin: for means over the box, and last for the best ones there are."""
+    return [each for each in ("", "weighted_") if f"{each}broadening" in series.datasets]
+
+
+def anisotropy(series: Series, weighting: str) -> Estimate:
     """<p_z^2> over <p^2> of one direction across the beam, at each measurement."""
 
     def ratio(squares: np.ndarray) -> np.ndarray:
         across = squares[:, across_beam(series)].mean(axis=1)
         return squares[:, 2] / np.where(across > 0, across, np.nan)
 
-    return series.estimate(ratio, "broadening")
+    return series.estimate(ratio, f"{weighting}broadening")
 
 
 def _warnings(run: Run, series: Series) -> Findings:
@@ -54,13 +60,18 @@ def broadening(run: Run, series: Series) -> Findings:
         return
     yield from _warnings(run, series)
     shown = series.converted(physical_units(run.job))
-    when = f"after {shown['delay'][-1]:.4g} {shown.quantity('delay').unit}"
-    for name, symbol in {"broadening": "<p_{}^2>", "kappa": "kappa_{}"}.items():
-        if name in shown.datasets:
-            quantity = shown.quantity(name)
-            lines = [f"{when}: {symbol.format(axis)} = {{0:.4g}} in {quantity.unit}" for axis in "xyz"]
-            last = Fitted(quantity, *shown.estimate(lambda values: values[-1], name))
-            yield Finding(lines, **{f"last_{name}": last})
-    if across_beam(series):
-        ratio = Fitted(Quantity("broadening along over across z"), *(each[-1] for each in anisotropy(series)))
-        yield Finding(f"{when}: along z over across it = {{0:.4f}}", last_anisotropy=ratio)
+    for weighting in weightings(series):
+        when = f"after {shown['delay'][-1]:.4g} {shown.quantity('delay').unit}" + ", weighted" * bool(
+            weighting
+        )
+        for name, symbol in {f"{weighting}broadening": "<p_{}^2>", f"{weighting}kappa": "kappa_{}"}.items():
+            if name in shown.datasets:
+                quantity = shown.quantity(name)
+                lines = [f"{when}: {symbol.format(axis)} = {{0:.4g}} in {quantity.unit}" for axis in "xyz"]
+                last = Fitted(quantity, *shown.estimate(lambda values: values[-1], name))
+                yield Finding(lines, **{f"last_{name}": last})
+        if across_beam(series):
+            ratio = Fitted(RATIO, *(each[-1] for each in anisotropy(series, weighting)))
+            yield Finding(
+                f"{when}: along z over across it = {{0:.4f}}", **{f"last_{weighting}anisotropy": ratio}
+            )

@@ -6,17 +6,15 @@ the flux between its own path and that of its next neighbour along j.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
 from hpclat.backend.lanes import Real
-from hpclat.backend.views import Site, SumView
+from hpclat.backend.views import FieldView, Site, SumView
 from hpclat.errors import InputError
 from hpclat.options.dimension import TIME
+from hpclat.physics.glasma.overlap import Overlap
 from hpclat.plan.kinds import Footprint, Integral, Measurement
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
@@ -25,6 +23,7 @@ from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.parts import StatePart
 from hpclat.state.state import State
+from hpclat.state.watches import ISOLATED
 from hpclat.theory import AXES, Adjoint, Links
 from hpclat.theory.plaquette import field_strength
 
@@ -45,21 +44,34 @@ def hop(x: Site, U: Links, p: Adjoint, new_p: Adjoint, i: int, back: bool, weigh
             new_p[j, x] = U[i, x - i].H.transport(p[j, x - i] + gain)
 
 
-def sum_at_rest(x: Site, E: Adjoint, p: Adjoint, squares: SumView, rates: SumView) -> None:
-    """p_j^2, and 2 p_j . E_j."""
-    for j in AXES:
-        squares.add(p[j, x].dot(p[j, x]), j)
-        rates.add(2 * p[j, x].dot(E[j, x]), j)
+def carry(x: Site, number: FieldView[Real], moved: FieldView[Real], i: int, back: bool) -> None:
+    moved[x] = number[x + i if back else x - i]
 
 
-def sum_in_flight(x: Site, U: Links, p: Adjoint, i: int, weights: Sequence[Real], squares: SumView) -> None:
+def _add(x: Site, terms: Sequence[Real], sums: SumView, number: Sequence[FieldView[Real]]) -> None:
+    """The terms. With a `number` of charges on each site, then also the terms times that, and that itself."""
+    weighted = [number[0][x] * term for term in (*terms, 1.0)] if number else []
+    for k, term in enumerate([*terms, *weighted]):
+        sums.add(term, k)
+
+
+def sum_at_rest(
+    x: Site, p: Adjoint, E: Adjoint, weights: Sequence[Real], sums: SumView, *number: FieldView[Real]
+) -> None:
+    """p_j^2, and its rate of change. `weights[j]` makes E_j the physical field."""
+    rates = [p[j, x].dot(E[j, x]) * weights[j] * 2 for j in AXES]
+    _add(x, [*(p[j, x].dot(p[j, x]) for j in AXES), *rates], sums, number)
+
+
+def sum_in_flight(
+    x: Site, p: Adjoint, U: Links, i: int, weights: Sequence[Real], sums: SumView, *number: FieldView[Real]
+) -> None:
     """p_j^2 of a charge that is a fraction of a link from its site. The `weights` include that fraction."""
-    for j in AXES:
-        whole = p[j, x]
-        if j != i:
-            both = field_strength(x, U, i, j) + U[i, x - i].H.transport(field_strength(x - i, U, i, j))
-            whole = whole + both * (weights[j] * 0.5)
-        squares.add(whole.dot(whole), j)
+    whole = [p[j, x] for j in AXES]
+    for j in (j for j in AXES if j != i):
+        both = field_strength(x, U, i, j) + U[i, x - i].H.transport(field_strength(x - i, U, i, j))
+        whole[j] = whole[j] + both * (weights[j] * 0.5)
+    _add(x, [each.dot(each) for each in whole], sums, number)
 
 
 def electric_factors(state: State, time: float) -> list[float]:
@@ -69,13 +81,17 @@ def electric_factors(state: State, time: float) -> list[float]:
 
 @dataclass
 class Charges(StatePart):
-    """Their momenta, when they set out, and how many sites they have flown."""
+    """Their momenta, when they set out, and how many sites they have flown.
+
+    Finite nuclei make a different `number` of them on each site, which then travels with them.
+    """
 
     of_history = True
 
     momentum: Field
     start: float
     hops: int = 0
+    number: Field | None = None
     spare: Field | None = field(default=None, init=False)
     """What the next hop writes to."""
 
@@ -84,6 +100,9 @@ class Probe(Integral):
     """Test charges, which feel the background and do not act on it."""
 
     in_batches: ClassVar[bool] = True
+    results: ClassVar[dict[str, Quantity]] = {
+        "broadening": Quantity(r"broadening $\langle p_i^2 \rangle$", "1/a^2", ("direction",))
+    }
 
     charge: Literal["quark", "gluon"] = "quark"
     """The fundamental or the adjoint representation. The results are proportional to its Casimir."""
@@ -91,11 +110,14 @@ class Probe(Integral):
     """When the charges set out, with no momentum. By default they are there from the beginning."""
 
     def footprint(self, setting: Setting) -> Footprint:
-        return Footprint(held=setting.algebra_reals, saved=setting.algebra_reals)
+        charges = setting.algebra_reals + getattr(setting.background, "may_be_finite", False)
+        return Footprint(held=charges, saved=charges)
 
     def begin(self, state: State) -> None:
         start = state.time if self.start_time is None else max(state.time, self.start_time)
-        state.keep(Charges(Field(state.lattice, "algebra"), start), self.entry(""))
+        charges = state.keep(Charges(Field(state.lattice, "algebra"), start), self.entry(""))
+        if state.origin.get(ISOLATED) and (overlap := state.part(Overlap)):
+            charges.number = overlap.density.copy()
 
     def advance(self, state: State, dt: float) -> None:
         if span := self.delay(state) - self.delay(state, ago=dt):
@@ -110,37 +132,38 @@ class Probe(Integral):
         delay = state.time - ago - self.charges(state).start
         return delay if self.start_time is None else max(delay, 0.0)
 
-    def mean(self, state: State, sums: Sums) -> NDArray[np.float64]:
+    def means(self, state: State, formula: Callable[..., None], *arguments: object) -> Measurement:
         """Over the sites and over the charge's colours, for which <Q^a Q^b> = delta^ab C / (N^2 - 1)."""
-        colours = state.lattice.colours
+        charges, colours, terms = self.charges(state), state.lattice.colours, 3 * len(self.results)
+        number = [charges.number] if charges.number else []
+        sums = Sums(2 * terms + 1 if number else terms)
+        state.lattice.launch(formula, charges.momentum, *arguments, sums, *number)
         share = 1 / (2 * colours) if self.charge == "quark" else colours / (colours**2 - 1)
-        return sums.totals * (share / state.lattice.grid.volume)
+        means = [*sums.totals[:terms].reshape(-1, 3) * (share / state.lattice.grid.volume)]
+        if number:
+            means += [*sums.totals[terms:-1].reshape(-1, 3) * (share / (sums.totals[-1] or 1.0))]
+        return dict(zip(self.quantities(state), [self.delay(state), *means], strict=True))
 
     def quantities(self, state: State) -> dict[str, Quantity]:
-        return {
-            "delay": Quantity(r"time under way $\Delta t$", "a"),
-            "broadening": Quantity(r"broadening $\langle p_i^2 \rangle$", "1/a^2", ("direction",)),
-        }
+        found = {"delay": Quantity(r"time under way $\Delta t$", "a"), **self.results}
+        if (charges := state.part(Charges, self.entry(""))) and charges.number:
+            for name, each in self.results.items():
+                found[f"weighted_{name}"] = replace(each, label=f"weighted {each.label}")
+        return found
 
 
 @register
 class HeavyQuark(Probe):
     """<p_i^2> of a charge at rest, from the integral of E at its site, and kappa_i = d<p_i^2>/dt."""
 
+    results: ClassVar[dict[str, Quantity]] = Probe.results | {
+        "kappa": Quantity(r"momentum diffusion $\kappa_i$", "1/a^3", ("direction",))
+    }
+
     kind: Literal["heavy_quark"] = "heavy_quark"
 
-    def quantities(self, state: State) -> dict[str, Quantity]:
-        kappa = Quantity(r"momentum diffusion $\kappa_i$", "1/a^3", ("direction",))
-        return super().quantities(state) | {"kappa": kappa}
-
     def measure(self, state: State) -> Measurement:
-        now, squares, rates = state.equal_time(), Sums(3), Sums(3)
-        state.lattice.launch(sum_at_rest, now.E, self.charges(state).momentum, squares, rates)
-        return {
-            "delay": self.delay(state),
-            "broadening": self.mean(state, squares),
-            "kappa": self.mean(state, rates) * electric_factors(state, state.time),
-        }
+        return self.means(state, sum_at_rest, state.equal_time().E, electric_factors(state, state.time))
 
 
 @register
@@ -168,7 +191,8 @@ class LightParton(Probe):
         return [0.0 if j == i else math.sqrt(weights[3 - i - j]) for j in AXES]
 
     def footprint(self, setting: Setting) -> Footprint:
-        return Footprint(held=2 * setting.algebra_reals, saved=setting.algebra_reals)
+        charges = super().footprint(setting)
+        return charges._replace(held=2 * charges.held)
 
     def advance(self, state: State, dt: float) -> None:
         super().advance(state, dt)
@@ -179,12 +203,12 @@ class LightParton(Probe):
             charges.spare, charges.momentum = charges.momentum, charges.spare or charges.momentum.blank()
             flight = self._axis, nearest < charges.hops, self._magnetic_factors(state)
             state.lattice.launch(hop, state.U, charges.spare, charges.momentum, *flight)
+            if number := charges.number:
+                charges.number = number.blank()
+                state.lattice.launch(carry, number, charges.number, *flight[:2])
         charges.hops = nearest
 
     def measure(self, state: State) -> Measurement:
-        beyond, squares = self.delay(state) - self.charges(state).hops, Sums(3)
+        beyond = self.delay(state) - self.charges(state).hops
         weights = [beyond * factor for factor in self._magnetic_factors(state)]
-        state.lattice.launch(
-            sum_in_flight, state.U, self.charges(state).momentum, self._axis, weights, squares
-        )
-        return {"delay": self.delay(state), "broadening": self.mean(state, squares)}
+        return self.means(state, sum_in_flight, state.U, self._axis, weights)
