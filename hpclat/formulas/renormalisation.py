@@ -4,17 +4,18 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat, field_validator
 
-from hpclat import subjects
 from hpclat.formulas.expansion import Expansion, Reduction
 from hpclat.plan.kinds import Measurement, Observable
 from hpclat.quantity import SHARE_SIZES, SHARES, Quantity
+from hpclat.state.facts import KNOWN_VACUUM
 from hpclat.state.fields.field import Field
+from hpclat.state.parts import StatePart
 from hpclat.state.state import State
 
 Values = NDArray[np.float64]
@@ -44,7 +45,7 @@ class Term:
         return self.expand(view).terms(1, self.reduction).first
 
 
-class Renormalisation(ABC):
+class Renormalisation(StatePart, ABC):
     """What a state remembers of modes that sample a vacuum. A subject subclasses it.
 
     Arrays have the state's shares of the modes as their first axis. Each share has its own part of the
@@ -64,13 +65,12 @@ class Renormalisation(ABC):
     @staticmethod
     def of(state: State) -> "Renormalisation | None":
         """That of the state's modes, if they have one. Not collective."""
-        subjects.load("kinds")
-        return next(filter(None, (each.recall(state) for each in Renormalisation.__subclasses__())), None)
-
-    @classmethod
-    @abstractmethod
-    def recall(cls, state: State) -> Self | None:
-        """None for other fluctuations."""
+        scheme = state.part(Renormalisation)  # type: ignore[type-abstract]
+        if scheme and (culprit := state.course.lost.get(KNOWN_VACUUM)):
+            message = f"the modes are no longer the vacuum's after {culprit}, so nothing is subtracted"
+            state.lattice.warnings.give("modes.vacuum", message)
+            return None
+        return scheme
 
     @abstractmethod
     def vacuum(self, state: State, term: Term) -> Values:

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import SerializeAsAny
 
+from halo.split import Triple
 from hpclat.plan.kinds import Divisible, Fluctuations, Part
 from hpclat.plan.setting import Setting
 from hpclat.state.sets import Sets
@@ -32,6 +33,9 @@ class Batch(Fluctuations):
     def twists(self, setting: Setting) -> Sequence[Sequence[float]] | None:
         twists = self.of.twists(setting)
         return None if twists is None else twists[self.first : self.stop]
+
+    def cell_and_box(self, shape: Triple) -> tuple[Triple, Triple]:
+        return self.of.cell_and_box(shape)
 
     def sets(self) -> Sets:
         return self.of.sets().within(range(self.first, self.stop))

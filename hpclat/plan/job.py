@@ -112,9 +112,16 @@ class Job(Options):
 
     @model_validator(mode="after")
     def _place_fluctuations(self) -> Self:
+        """If they repeat the lattice, the record holds the whole box, which is what every result is of."""
         if self.fluctuations is not None:
-            placed = self.fluctuations.placed(self.lattice.shape, self.lattice.colours, self.background)
+            cell, box = self.fluctuations.cell_and_box(shape := self.lattice.shape)
+            placed = self.fluctuations.placed(cell, self.lattice.colours, self.background)
+            units = self.units or (UnitsOptions(**self.origin["units"]) if self.origin.get("units") else None)
+            if box[0] != shape[0] and units and units.box_fm:
+                longer = units.model_copy(update={"box_fm": units.box_fm * box[0] / shape[0]})
+                object.__setattr__(self, "units", longer)
             object.__setattr__(self, "fluctuations", placed)
+            object.__setattr__(self, "lattice", self.lattice.model_copy(update={"shape": box}))
         return self
 
     @model_validator(mode="after")

@@ -4,6 +4,7 @@ import functools
 import hashlib
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
@@ -146,6 +147,11 @@ class Background(Initial):
 
     _family: ClassVar[str] = "background"
 
+    def require_fit(self, setting: Setting) -> None:
+        if isinstance(setting.fluctuations, Fluctuations):
+            setting = replace(setting, shape=setting.fluctuations.cell_and_box(setting.shape)[0])
+        super().require_fit(setting)
+
     def is_regular(self) -> bool:
         """That is assumed of a user's own."""
         return REGULAR in self.declared("gives") or not self.is_ours()
@@ -197,6 +203,13 @@ class Fluctuations(Initial):
     def placed(self, shape: Triple, colours: int, background: Background | None) -> Self:
         """The same for a run, for a kind that depends on it. Of a loaded state the background is None."""
         return self
+
+    def cell_and_box(self, shape: Triple) -> tuple[Triple, Triple]:
+        """Given `lattice.shape`: the sites on which the background is made, and those that repeat them.
+
+        Once `placed` on the first, a kind must give the same two for the second.
+        """
+        return shape, shape
 
     def precision_on(self, lattice: str) -> str:
         """That of the modes, on a lattice of this precision."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,8 @@ from pydantic import NonNegativeFloat, NonNegativeInt
 
 from halo.agreement import agree, collective
 from halo.first_rank import on_first_rank
-from halo.world import Communicator, world_of
+from halo.split import Triple
+from halo.world import Communicator, alone, world_of
 from hpclat import subjects
 from hpclat.errors import InputError, warn
 from hpclat.formats.header import read_header
@@ -23,16 +25,16 @@ from hpclat.plan.registry import Table, as_part
 from hpclat.plan.resolver import course_in, with_kinds
 from hpclat.plan.setting import Setting
 from hpclat.plan.waiting import Waiting
-from hpclat.state import finite, standard
+from hpclat.state import finite, standard, tiling
 from hpclat.state.blocks import checked_block, require_field, set_block
-from hpclat.state.facts import EXPANDING, SECOND_ORDER
+from hpclat.state.facts import EXPANDING, KNOWN_VACUUM, SECOND_ORDER
 from hpclat.state.fields.field import Field
 from hpclat.state.history import History
 from hpclat.state.integrators import Integrator
 from hpclat.state.sets import Sets
 from hpclat.state.solvers import coulomb, flow, modified, transformation
 from hpclat.state.solvers.gauss import start_second_order
-from hpclat.state.vacuum import vacuum
+from hpclat.state.vacuum import sides_of, vacuum
 from hpclat.state.watches import SAFE_A_ETA
 
 FieldName = Literal["U", "E", "a", "e"]
@@ -104,25 +106,33 @@ class Simulation:
             choose = a_eta is None and expands and planar and (start is None or start.is_regular())
             if choose:
                 keys["a_eta"] = SAFE_A_ETA["single" if "single" in str(precision).lower() else "double"]
+            self._shape = sides_of(shape)
+            cell, keys["shape"] = modes.cell_and_box(self._shape) if modes else (self._shape, self._shape)
             self.state = vacuum(world, **keys, threads=threads)
             if choose:
                 self.state.origin["chosen_a_eta"] = keys["a_eta"]
             self.state.integrator = integrator
-            self._background: Background | None = None
             self._tracker = Tracker(self.state)
             self._second_order = checked("Simulation", "second_order", second_order, bool)
-            if start is not None:
-                self._check(start)
-                self.begin(start)
-            if modes is not None:
-                self.switch_on(modes)
+            modes = modes and modes.placed(cell, self.state.lattice.colours, start)
+            self._background = start
+            for part in filter(None, (start, modes)):
+                self._check(part, modes)
+            self.begin(start, modes)
 
-    def begin(self, background: Background, fluctuations: Fluctuations | None = None) -> None:
+    def begin(self, background: Background | None, fluctuations: Fluctuations | None = None) -> None:
         """Apply initial conditions that the resolver has passed. For hpclat's own use."""
         state, self._background = self.state, background
-        integrator, state.integrator = state.integrator, "leapfrog"  # That of the background's own steps.
-        self._apply(background, "background")
-        state.integrator = integrator
+        lattice, integrator = state.lattice, state.integrator
+        cell = fluctuations.cell_and_box(lattice.shape)[0] if fluctuations else lattice.shape
+        if background is not None:
+            if cell != lattice.shape:  # It may have fewer sites than there are ranks.
+                self.state = tiling.blank(state, cell, alone())
+            self.state.integrator = "leapfrog"  # That of the background's own steps.
+            self._apply(background, "background")
+            if self.state is not state:
+                self.state = tiling.fill(state, self.state, cell)
+            state.integrator = integrator
         if fluctuations is not None:
             self._wait_for(fluctuations)
 
@@ -206,8 +216,12 @@ class Simulation:
         """Replace a and e by this start: now, or after the step that reaches its `start_time`."""
         with self._call("switch_on", fluctuations=fluctuations):
             start = as_part(Fluctuations, fluctuations, "switch_on")
-            start = start.placed(self.state.lattice.shape, self.state.lattice.colours, self._background)
-            self._check(start)
+            (cell, box), lattice = start.cell_and_box(self._shape), self.state.lattice
+            start = start.placed(cell, lattice.colours, self._background)
+            self._check(start, start, box)
+            if box != lattice.shape:
+                self.state = tiling.fill(tiling.blank(self.state, box, lattice.world), self.state, cell)
+                self._tracker = Tracker(self.state)
             self._wait_for(start)
 
     def track(self, observable: Observable | Table) -> None:
@@ -275,6 +289,7 @@ class Simulation:
                 self._tracker.restart()
             self.state.course.began = self.steps_taken
             self.state.course.lost.pop(SECOND_ORDER, None)
+            self.state.lose([KNOWN_VACUUM], f'set("{name}")')
 
     def get_e_mod(self, dt: float) -> NDArray[Any]:
         """Like `get("e")`, but in the paper's other variable, e_mod = phi(-i dt ad_E) e."""
@@ -365,9 +380,9 @@ class Simulation:
         waiting = self.state.part(Waiting)
         return None if waiting is None else waiting.fluctuations(self.state)
 
-    def _check(self, part: Part) -> None:
-        coming = part if isinstance(part, Fluctuations) else self._waiting
-        setting = with_kinds(Setting.of(self.state), self._background, coming)
+    def _check(self, part: Part, coming: Fluctuations | None = None, box: Triple | None = None) -> None:
+        setting = replace(Setting.of(self.state), shape=box or self.state.lattice.shape)
+        setting = with_kinds(setting, self._background, coming or self._waiting)
         on_first_rank(self.state.lattice.world, lambda: part.require_fit(setting))
 
     def _wait_for(self, start: Fluctuations) -> None:

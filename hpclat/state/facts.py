@@ -75,3 +75,9 @@ SECOND_ORDER = fact(
     broken_by=("U", "E", "a", "e"),
     implies=(EXACT_STEP, ONE_PRECISION),
 )
+KNOWN_VACUUM = fact(
+    "known_vacuum",
+    "needs fields that follow the Yang-Mills step alone, for its subtraction and its counterterms",
+    source="course",
+    broken_by=("U", "E", "a", "e"),
+)

@@ -39,7 +39,7 @@ def vacuum(
     with world.together():  # Unlike the others, this may differ between ranks.
         threads = checked(_CALL, "threads", threads, PositiveInt)
     lattice = Lattice(
-        _sides(shape),
+        sides_of(shape),
         checked_colours(_CALL, colours, group),
         checked(_CALL, "precision", precision, Literal["double", "single"]),
         ranks=None if ranks is None else _three("ranks", ranks),
@@ -51,7 +51,7 @@ def vacuum(
     return state
 
 
-def _sides(shape: Any) -> tuple[int, int, int]:
+def sides_of(shape: Any) -> tuple[int, int, int]:
     if np.iterable(shape) and not isinstance(shape, str):
         return _three("shape", shape)
     return (checked(_CALL, "shape", shape, PositiveInt),) * 3
