@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hpclat.execution.scans.launch import ScanOutcome as ScanOutcome
     from hpclat.execution.scans.launch import run as run
     from hpclat.formulas.density import density as density
+    from hpclat.formulas.force import force as force
     from hpclat.options.dimension import Dimension as Dimension
     from hpclat.physics.hydro.landau import landau_match as landau_match
     from hpclat.physics.plasma.backgrounds import SpectrumBackground as SpectrumBackground
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from hpclat.plan.kinds import Background as Background
     from hpclat.plan.kinds import Divisible as Divisible
     from hpclat.plan.kinds import Fluctuations as Fluctuations
+    from hpclat.plan.kinds import Force as Force
     from hpclat.plan.kinds import Integral as Integral
     from hpclat.plan.kinds import Observable as Observable
     from hpclat.plan.kinds import Operation as Operation
@@ -59,6 +61,7 @@ _MODULES = {
     "Dimension": "options.dimension",
     "Divisible": "plan.kinds",
     "Fluctuations": "plan.kinds",
+    "Force": "plan.kinds",
     "GaugeFixing": "state.solvers.coulomb",
     "InputError": "errors",
     "Integral": "plan.kinds",
@@ -81,6 +84,7 @@ _MODULES = {
     "exp": "theory.derivatives.numbers",
     "exponential": "api.toolkit",
     "fft": "api.toolkit",
+    "force": "formulas.force",
     "generators": "api.toolkit",
     "global_sum": "api.toolkit",
     "inverse_fft": "api.toolkit",

@@ -41,12 +41,13 @@ class Needs:
         lattice, setting = job.lattice, job.setting(modes)
         pairs = job.real_modes(setting)
         split, E = Split.choose(lattice.shape, ranks, lattice.ranks), setting.algebra_reals
-        parts = job.background, setting.fluctuations, *job.operations, *job.observables
+        parts = job.background, setting.fluctuations, *job.forces, *job.operations, *job.observables
         prints = [part.footprint(setting) if isinstance(part, Part) else Footprint() for part in parts]
         # The background is made before there is any mode, and the modes before any is copied.
         background, fluctuations, *later = (each.passing for each in prints)
         passing = max(0, background - 3 * pairs * E, fluctuations - pairs * E, *later)
         held, saved = sum(each.held for each in prints), sum(each.saved for each in prints)
+        held += E * (1 + pairs) * bool(job.forces)
         reals = setting.stored_link_reals + E * (1 + 2 * pairs) + saved
         state_file = int(math.prod(lattice.shape) * reals * (8 if lattice.precision == "double" else 4))
         copied = bool(job.observables or job.operations) or job.evolution.scheme == "naive"

@@ -4,6 +4,8 @@ An origin is plain data, and any entry may be absent:
 
 background, fluctuations
     The tables of the initial conditions that made the fields, through any chain of files.
+forces
+    For each force of the latest steps, by name, a digest of its formula.
 g2mu, units
     The charge density in lattice units, and the table [units].
 chosen_a_eta

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator
 
-from halo.world import World
-from hpclat.errors import InputError, warn
+from hpclat.errors import InputError
 from hpclat.formulas import reductions
 from hpclat.formulas.expansion import Expansion
 from hpclat.formulas.formula import Formula
@@ -95,7 +94,11 @@ class Density(Formula, Observable):
             if getattr(scheme, "needs_symmetry", False) and (
                 "colour" in expansion.dimensions or not self._is_symmetric(state)
             ):
-                _warn_of_no_subtraction(state.lattice.world, self.kind)
+                state.lattice.warnings.give(
+                    None,
+                    f"nothing is subtracted from the formula {self.kind}, as it may single out a site or a "
+                    "colour. Subtract the one_loop of the same run on the vacuum",
+                )
                 return results
             for form, values in scheme.forms(state, term, shares).items():
                 results |= scheme.results(state, f"{form}_one_loop", values)
@@ -112,7 +115,9 @@ class Density(Formula, Observable):
     def measure(self, state: State) -> Measurement:
         expand = self._expander(state)
         if self.sites:
-            state.arrays[self.kind] = expand(state).terms(0, reductions.on_sites).value
+            expansion = expand(state)
+            state.arrays[self.kind] = expansion.terms(0, reductions.on_sites).value
+            state.declare_array(self.kind, "adjoint" if "colour" in expansion.dimensions else "invariant")
         if self.profile is None:
             return {name: values[()] for name, values in self._results(state, Term(expand)).items()}
         reduction, measured = functools.partial(reductions.profile, axis=_AXES[self.profile]), {}
@@ -151,15 +156,6 @@ class Density(Formula, Observable):
                 Quantity(r"rapidity $\eta$") if rapidity else Quantity(f"position ${self.profile}$", "a")
             )
         return found
-
-
-@functools.cache
-def _warn_of_no_subtraction(world: World, kind: str) -> None:
-    warn(
-        world,
-        f"nothing is subtracted from the formula {kind}, as it may single out a site or a colour. "
-        "Subtract the one_loop of the same run on the vacuum",
-    )
 
 
 def _times_g2(unit: str) -> str:

@@ -24,7 +24,7 @@ from hpclat.options.validation import Checker
 from hpclat.plan.batch import Batch, obstacle
 from hpclat.plan.exports import export_bytes
 from hpclat.plan.implied import fill_in
-from hpclat.plan.kinds import Background, Divisible, Fluctuations, Observable, Operation, Part
+from hpclat.plan.kinds import Background, Divisible, Fluctuations, Force, Observable, Operation, Part
 from hpclat.plan.members import Member
 from hpclat.plan.records import differences
 from hpclat.plan.registry import kinds
@@ -56,6 +56,8 @@ class Job(Options):
     """How U and E start."""
     fluctuations: SerializeAsAny[Fluctuations] | None = None
     """How a and e start. Leave it out for the background alone."""
+    forces: tuple[SerializeAsAny[Force], ...] = ()
+    """Further terms in dE/dt, made with [`hpclat.force`](forces.md) and registered."""
     operations: tuple[SerializeAsAny[Operation], ...] = ()
     """Changes made to the fields after a step and before measuring, in this order."""
     observables: tuple[SerializeAsAny[Observable], ...] = ()
@@ -153,7 +155,7 @@ class Job(Options):
     def parts(self) -> tuple[Part, ...]:
         """Its tables that have a kind."""
         starts = filter(None, (self.background, self.fluctuations))
-        return *starts, *self.operations, *self.observables
+        return *starts, *self.forces, *self.operations, *self.observables
 
     @property
     def modes(self) -> int:
@@ -257,6 +259,7 @@ class Job(Options):
             ranks=self.lattice.ranks,
             threads=self.lattice.threads,
             second_order=self.second_order,
+            forces=self.forces,
             comm=comm,
         )
         if start:

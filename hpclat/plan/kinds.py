@@ -1,4 +1,4 @@
-"""What an initial condition, an operation or an observable has to provide."""
+"""What an initial condition, a force, an operation or an observable has to provide."""
 
 import functools
 import hashlib
@@ -19,7 +19,9 @@ from hpclat.options.base import Options, kind_name
 from hpclat.options.dimension import TIME
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
+from hpclat.state import facts
 from hpclat.state.facts import LEAPFROG, MEANINGS, REGULAR
+from hpclat.state.forcing import Acting
 from hpclat.state.parts import OF_INTEGRALS
 from hpclat.state.sets import Sets
 from hpclat.state.state import State
@@ -95,8 +97,8 @@ class Part(Options):
 
     def declared(self, which: str) -> tuple[str, ...]:
         """Its "needs", "gives", "destroys" or "keeps". An option of that name is no declaration."""
-        facts = None if which in type(self).model_fields else getattr(self, which)
-        return (facts,) if isinstance(facts, str) else tuple(facts or ())
+        names = None if which in type(self).model_fields else getattr(self, which)
+        return (names,) if isinstance(names, str) else tuple(names or ())
 
     def named(self) -> str:
         """As in a message."""
@@ -257,6 +259,20 @@ class Divisible(Fluctuations):
         state.keep(self.sets().within(chosen))
 
 
+class Force(Part):
+    """A term in dE/dt. `hpclat.force` makes one."""
+
+    _family: ClassVar[str] = "force"
+
+    @abstractmethod
+    def acting(self, state: State, seed: int, name: str) -> Acting:
+        """Ready for the next steps. Forces of different names have independent noise. Collective."""
+
+    @abstractmethod
+    def formula_steps(self, colours: int) -> object:
+        """What it computes, as plain data."""
+
+
 class Operation(Part):
     """A change of the fields that follows a step, and comes before the measurements.
 
@@ -379,6 +395,9 @@ def options_digest(observable: Observable) -> str:
     return hashlib.sha256(repr(given).encode()).hexdigest()[:8]
 
 
+HALF_STEPS = facts.fact(
+    "half_steps", "takes E for the field that moved the links", source="course", implies=(LEAPFROG,)
+)
 _STEP = "integrated_to_step"
 
 
@@ -391,7 +410,7 @@ class Integral(Observable):
 
     @property
     def needs(self) -> tuple[str, ...]:
-        return (LEAPFROG,)
+        return (HALF_STEPS,)
 
     measures_untracked: ClassVar[bool] = False
     """Whether `measure` also has something to say of a state for which `is_current` is false."""

@@ -14,17 +14,17 @@ from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_of
 from hpclat.options.text import JobFile
 from hpclat.options.validation import Checker
-from hpclat.plan.kinds import Background, Fluctuations, Observable, Operation
+from hpclat.plan.kinds import Background, Fluctuations, Force, Observable, Operation
 
 T = TypeVar("T")
 
-FAMILIES = (Background, Fluctuations, Observable, Operation)
+FAMILIES = (Background, Fluctuations, Observable, Operation, Force)
 _registered: dict[type[Options], dict[str, type[Options]]] = {family: {} for family in FAMILIES}
 
 
 def register(given: T) -> T:
-    """A decorator: let job files name this class, or this `density`, by its `kind`. Not collective."""
-    model: Any = type(given) if isinstance(given, Observable) and callable(given) else given
+    """A decorator: let job files name this class, `density` or `force` by its `kind`. Not collective."""
+    model: Any = type(given) if isinstance(given, Observable | Force) and callable(given) else given
     family = next((each for each in FAMILIES if isinstance(model, type) and issubclass(model, each)), None)
     if family is None:
         names = ", ".join(f"hpclat.{each.__name__}" for each in FAMILIES)

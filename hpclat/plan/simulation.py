@@ -20,7 +20,8 @@ from hpclat.formats.header import read_header
 from hpclat.formats.origin import doubts_in, table_of
 from hpclat.formats.state import restore_state, save_state
 from hpclat.options.arguments import Seed, checked, checked_path, plain
-from hpclat.plan.kinds import Background, Fluctuations, Integral, Observable, Part, Tracker
+from hpclat.plan.forces import Forces
+from hpclat.plan.kinds import Background, Fluctuations, Force, Integral, Observable, Part, Tracker
 from hpclat.plan.registry import Table, as_part
 from hpclat.plan.resolver import course_in, with_kinds
 from hpclat.plan.setting import Setting
@@ -54,6 +55,8 @@ class Simulation:
         The N of SU(N), or the group's name. The default is SU(2).
     background, fluctuations
         The initial conditions: a kind's name, a table or an instance. By default the vacuum, and no modes.
+    forces
+        Further terms in dE/dt, from `hpclat.force`. They do not act while the background is made.
     second_order
         Carry the second-order fields that one-loop corrections need, from when the modes begin.
     comm
@@ -89,12 +92,13 @@ class Simulation:
         threads: int = 1,
         comm: Communicator = None,
         second_order: bool = False,
+        forces: Sequence[Force | Table] = (),
     ) -> None:
         world = world_of(comm)
         keys: dict[str, Any] = {"shape": shape, "colours": colours, "group": group, "precision": precision}
         keys |= {"geometry": geometry, "a_eta": a_eta, "start_time": start_time, "scheme": scheme}
         keys |= {"ranks": ranks}
-        parts = {"background": background, "fluctuations": fluctuations}
+        parts = {"background": background, "fluctuations": fluctuations, "forces": forces}
         with collective(world, "Simulation", **keys, **parts, seed=seed, integrator=integrator):
             integrator = checked("Simulation", "integrator", integrator, Integrator)
             self.seed: int = checked("Simulation", "seed", seed, Seed)
@@ -114,25 +118,26 @@ class Simulation:
             self.state.integrator = integrator
             self._tracker = Tracker(self.state)
             self._second_order = checked("Simulation", "second_order", second_order, bool)
+            self._forces = Forces(forces, self.state, self.seed)
             modes = modes and modes.placed(cell, self.state.lattice.colours, start)
             self._background = start
-            for part in filter(None, (start, modes)):
+            for part in filter(None, (start, modes, *self._forces.named.values())):
                 self._check(part, modes)
             self.begin(start, modes)
 
     def begin(self, background: Background | None, fluctuations: Fluctuations | None = None) -> None:
         """Apply initial conditions that the resolver has passed. For hpclat's own use."""
         state, self._background = self.state, background
-        lattice, integrator = state.lattice, state.integrator
+        lattice, integrator, forcing = state.lattice, state.integrator, state.forcing
         cell = fluctuations.cell_and_box(lattice.shape)[0] if fluctuations else lattice.shape
         if background is not None:
             if cell != lattice.shape:  # It may have fewer sites than there are ranks.
                 self.state = tiling.blank(state, cell, alone())
-            self.state.integrator = "leapfrog"  # That of the background's own steps.
+            self.state.integrator, self.state.forcing = "leapfrog", None  # For the background's own steps.
             self._apply(background, "background")
             if self.state is not state:
                 self.state = tiling.fill(state, self.state, cell)
-            state.integrator = integrator
+            state.integrator, state.forcing = integrator, forcing
         if fluctuations is not None:
             self._wait_for(fluctuations)
 
@@ -145,8 +150,9 @@ class Simulation:
         ranks: Sequence[int] | None = None,
         threads: int = 1,
         comm: Communicator = None,
+        forces: Sequence[Force | Table] = (),
     ) -> "Simulation":
-        """Go on from a state file. `a_eta` is for files that do not record their geometry."""
+        """Go on from a state file, which holds no `forces`. `a_eta` is for files without their geometry."""
         world = world_of(comm)
         agree(world, "load", path=path)
         file = checked_path("load", "path", path)
@@ -162,6 +168,7 @@ class Simulation:
             ranks=ranks,
             threads=threads,
             comm=world,
+            forces=forces,
         )
         subjects.load("kinds")  # They define the parts of a state.
         restore_state(state := simulation.state, file)
@@ -242,6 +249,7 @@ class Simulation:
             if steps < 0:
                 raise InputError(f"steps = {steps} must not be negative. To go back, make dt negative")
             self._carry_second_order()
+            self._forces.note(self.state)
             waiting = self._waiting
 
             def after_each() -> None:
@@ -382,7 +390,7 @@ class Simulation:
 
     def _check(self, part: Part, coming: Fluctuations | None = None, box: Triple | None = None) -> None:
         setting = replace(Setting.of(self.state), shape=box or self.state.lattice.shape)
-        setting = with_kinds(setting, self._background, coming or self._waiting)
+        setting = with_kinds(setting, self._background, coming or self._waiting, self._forces.named.values())
         on_first_rank(self.state.lattice.world, lambda: part.require_fit(setting))
 
     def _wait_for(self, start: Fluctuations) -> None:

@@ -3,6 +3,9 @@
 The leapfrog's drift is cut in two, and between its halves the forces act for a whole step on fixed links.
 That is symmetric, and so of second order, and each part keeps Gauss's law if the forces do. For damping and
 noise it is the splitting BAOAB of Leimkuhler and Matthews (arXiv:1203.5428).
+
+A higher order needs negative steps, which damping and noise do not allow. It takes only forces that read
+neither E nor noise, and these belong to its kicks.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -11,11 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpclat.errors import doubt
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.modes import squared_sizes
-from hpclat.state.state import State
+from hpclat.state.state import Push, State
 from hpclat.state.watches import WATCH_EVERY
 from hpclat.theory import AXES, forces
 
@@ -56,8 +58,7 @@ class Forcing:
         self._forces, self._watching = forces, True
         self._room: dict[Field, Field] = {}
 
-    def __call__(self, state: State) -> Callable[[float, Sequence[float]], None]:
-        """A function of dt and of the weights of half a drift, which ends a step after its first half."""
+    def __call__(self, state: State) -> Push:
         acting = {name: prepare(state) for name, prepare in self._forces.items()}
         links, electric = (state.U, state.a, state.a2), (state.E, state.e, state.e2)
         first, local = state.e not in self._room, all(each.local for each in acting.values())
@@ -68,30 +69,29 @@ class Forcing:
             launch(forces.push, formula, (0.0, 1.0), sets, *links, *electric, *electric, *guess, *given)
             return _has_no_divergence(state, *guess[:2])
 
-        def finish(dt: float, drift: Sequence[float]) -> None:
+        def push(time: float, dt: float, drift: Sequence[float] | None) -> None:
             nonlocal first
-            terms = {
-                name: (each.formula, each.given(state.time + dt / 2, dt)) for name, each in acting.items()
-            }
+            terms = {name: (each.formula, each.given(time, dt)) for name, each in acting.items()}
             formula, given = _summed(*terms.values())
             due, first = first or state.steps_taken % WATCH_EVERY == 0, False
             if due and self._watching and not keeps_gauss_law(formula, given):
                 guilty = [name for name, term in terms.items() if not keeps_gauss_law(*_summed(term))]
                 self._report(state, guilty or list(terms))
+            if drift is None:
+                return launch(forces.push, formula, (0.5, dt), sets, *links, *electric * 3, *given)
             if local:
                 return launch(forces.drift, formula, dt, drift, sets, *links, *electric, *given)
             launch(forces.push, formula, (0.5, dt), sets, *links, *electric, *electric, *guess, *given)
             launch(forces.push, formula, (0.5, dt / 2), sets, *links, *guess, *electric, *electric, *given)
             launch(forces.drift, None, dt, drift, sets, *links, *electric)
 
-        return finish
+        return push
 
     def _report(self, state: State, names: Sequence[str]) -> None:
-        self._watching = False
-        doubt(
-            state.lattice.world,
+        self._watching, named = False, " with ".join(f'the force "{name}"' for name in names)
+        state.lattice.warnings.give(
             "gauss.force",
-            f"the force {' and the force '.join(names)} breaks Gauss's law at time {state.time:.6g}: its "
+            f"{named} breaks Gauss's law at time {state.time:.6g}: its "
             "covariant divergence is not zero, so it changes the colour charge. The run goes on",
         )
 

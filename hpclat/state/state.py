@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 from typing import Any, Literal, TypeVar
 
@@ -29,6 +29,8 @@ from hpclat.theory.survey import probe_finiteness
 Scheme = Literal["conserving", "naive"]
 STATIC = Static()
 P = TypeVar("P", bound=StatePart)
+Push = Callable[[float, float, Sequence[float] | None], None]
+"""Lets forces act at a time and for a duration, and then drifts with these weights, if there are any."""
 
 
 class State:
@@ -54,6 +56,8 @@ class State:
         shares these dictionaries, so change them in place.
     origin
         How the fields began, as plain data for their analysis: see `hpclat.formats.origin`.
+    forcing
+        Makes further forces ready for some steps: see `forcing.py`.
     checked
         The initial condition that has been checked against this state, and is being applied.
     """
@@ -69,6 +73,7 @@ class State:
         self.memory: dict[str, NDArray[Any]] = {}
         self.arrays: dict[str, NDArray[Any]] = {}
         self.parts: Parts = {}
+        self.forcing: Callable[[State], Push] | None = None
         self.checked: object = None
         self.origin: dict[str, Any] = {}
         self.watch, self.edge = EtaWatch(lattice.warnings), EdgeWatch()
@@ -241,23 +246,30 @@ class State:
             require_stable(self, dt, steps)
             sweep, history = self.step_sweep(), self.part(History)
             source = self.part(Source) if self.second_order and self.sets.driven else None
+            push = self.forcing(self) if self.forcing and dt else None
             self.weighed_members()
             with deferred_interrupts() as interrupted:
                 while steps and not interrupted and self._steps.get(self.scheme) is sweep:
-                    self._advance(sweep, source, dt)
+                    self._advance(sweep, source, push, dt)
                     steps -= 1
                     if history:
                         history.add(self.integrator, dt)
                     if then:
                         then()
 
-    def _advance(self, sweep: Sweep, source: Source | None, dt: float) -> None:
+    def _advance(self, sweep: Sweep, source: Source | None, push: Push | None, dt: float) -> None:
         drifts = stages(self.integrator, self.geometry, self.time, dt, self.electric_lag)
-        kicks = kick_times(self.integrator, self.time, dt) if source else ()
+        kicks = kick_times(self.integrator, self.time, dt) if source or push else ()
         for kick, weights in zip_longest(kicks, drifts):
             if source:
                 source.drive(self, kick[0], kick[1], dt)
-            if weights:
+            if push and self.integrator != "leapfrog":
+                push(kick[0], kick[1], None)
+            if push and weights and self.integrator == "leapfrog":
+                half = [each / 2 for each in weights[3:]]
+                self.stepper.navigator.record(sweep([*weights[:3], *half]))
+                push(self.time + dt / 2, dt, half)
+            elif weights:
                 self.stepper.navigator.record(sweep(weights))
         terms = self.time, self.time_residual, dt
         self.time = math.fsum(terms)
@@ -329,7 +341,7 @@ class State:
     def copy(self, *, fluctuations: bool = True) -> "State":
         """An independent state with the same fields, or with the same background only."""
         twin = State(self.lattice, 0, self.geometry, self.time)
-        twin.mode_precision = self.mode_precision
+        twin.mode_precision, twin.forcing = self.mode_precision, self.forcing
         if fluctuations:
             twin.set_modes(self.modes, self.twists)
         twin.scheme, twin.integrator, twin.time_residual = self.scheme, self.integrator, self.time_residual

@@ -69,6 +69,10 @@ def test_coordinates_are_global_and_colour_vectors_are_kept_on_the_sites():
     assert_allclose(result["profile"], expected.mean(axis=(0, 1)), atol=1e-14)
     assert_allclose(result["variation"], (fields.e * places).mean(axis=(2, 3, 4)))
     assert_allclose(simulation.measure(read_again)["mean"], result["mean"][1])
+    simulation.gauge_transform()
+    kept = simulation.state.arrays["weighted"]
+    simulation.measure(weighted)
+    assert_allclose(kept, simulation.state.arrays["weighted"], atol=1e-13)
     assert weighted.quantities(simulation.state)["profile"].dimensions == ("z", "component", "colour")
 
 
