@@ -84,6 +84,10 @@ class Renormalisation(StatePart, ABC):
     def counterterms(self, state: State) -> dict[str, Values]:
         """Those within "energy_density", both pressures and, if it is known, "lagrangian". Collective."""
 
+    def local(self, term: Term) -> Term:
+        """The same, with whatever its reduction needs to be right on each site and not only in the mean."""
+        return term
+
     def labels(self) -> dict[str, tuple[Quantity, NDArray[Any]]]:
         """The axes that tell the sets apart, such as nu."""
         return {}

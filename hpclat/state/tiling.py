@@ -36,6 +36,16 @@ def require_periodic(state: State, cell: Triple) -> None:
             raise InputError(f"the links do not repeat a cell of {list(cell)} sites, as the modes assume")
 
 
+def mean_over_cells(field: Field, cell: Triple) -> Field:
+    """Of real numbers on the sites. Its rounding depends on the ranks. Collective."""
+    grid, mean = field.lattice.grid, field.blank()
+    places = tuple(x % side for x, side in zip(grid.coordinates(), cell, strict=True))
+    for mode, direction in np.ndindex(field.count, field.directions):
+        np.add.at(total := np.zeros(cell), places, field.read(direction, mode))
+        mean.write(grid.world.sum(total)[places] * (total.size / grid.volume), direction, mode)
+    return mean
+
+
 def blank(state: State, shape: Triple, world: World) -> State:
     """The vacuum on other sites and ranks, with this state's step and warnings. Collective."""
     old = state.lattice

@@ -5,7 +5,7 @@ import pytest
 
 import hpclat
 from hpclat.errors import InputError
-from hpclat.physics.one_loop.fits import FAILED, Comparison, comparison
+from hpclat.physics.one_loop.fits.full_runs import FAILED, Comparison, comparison
 from hpclat.results.reading import read_runs
 from tests.support.runs import tiny_job
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from hpclat.physics.one_loop.fits import Comparison, comparison, size
+from hpclat.physics.one_loop.fits.full_runs import Comparison, comparison, size
 from hpclat.quantity import Quantity
 from hpclat.results.figures.drawing import figure
 from hpclat.results.figures.style import curve, legend, look
