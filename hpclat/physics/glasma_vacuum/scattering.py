@@ -163,7 +163,7 @@ class Nuclei:
         self._work = Field(lattice, "algebra", directions=1, modes=4)
         none = Field(lattice, "group", directions=1)
         with state.lattice.world.together():
-            self._A, self._B = (none, none) if collision is None else collision.wilson_lines(lattice, seed)
+            self._A, self._B = (none, none) if collision is None else collision.colliding_lines(lattice, seed)
             match(self._A, self._B, 1.0, plane.U, plane.E)
         _require_origin(state, plane.U)
         self._B_inverse = _inverse(self._B)
