@@ -6,6 +6,7 @@ roofline, and the cost of an iteration of gauge fixing. Run nothing else at the 
 example:
   hpclat bench
   mpiexec -n 2 hpclat bench --group su3 --shape 128 --modes 0 4 --json bench.json
+  hpclat bench --against ~/venvs/earlier
 """
 
 import argparse
@@ -29,6 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=positive, default=1.0, help="of steps for each case (default: 1)")
     add("--targets", action="store_true", help="also check the speed targets; SU(3) needs 7 GB for it")
     add("--jobs", type=Path, nargs="*", metavar="JOB", help="also time a start, and these job files whole")
+    add(
+        "--against",
+        type=Path,
+        metavar="PATH",
+        help="instead, compare whole jobs with the installation of this Python or environment; 6 minutes",
+    )
     add("--json", type=Path, metavar="FILE", help="write the results here as well")
     add("--overwrite", action="store_true", help="replace that file")
 
@@ -37,12 +44,11 @@ def execute(arguments: argparse.Namespace) -> int:
     import json
 
     from halo.agreement import agree
-    from halo.first_rank import on_first_rank
-    from halo.world import world
+    from halo.world import on_first_rank, world
     from hpclat.formats.writing import check_writable, write_text
     from hpclat.plan.job import common_job
     from hpclat.studies.bench.cases import Case
-    from hpclat.studies.bench.report import benchmark, whole_jobs
+    from hpclat.studies.bench.report import benchmark, beside, whole_jobs
 
     ranks = world()
     agree(ranks, "bench", **vars(arguments))
@@ -62,7 +68,10 @@ def execute(arguments: argparse.Namespace) -> int:
         on_first_rank(ranks, lambda: check_writable(path, arguments.overwrite))
 
     say = speaker(ranks.rank)
-    results = benchmark(cases, ranks, arguments.seconds, arguments.targets, say)
+    if arguments.against:
+        results = beside(arguments.against, ranks, say)
+    else:
+        results = benchmark(cases, ranks, arguments.seconds, arguments.targets, say)
     if arguments.jobs is not None:
         results |= whole_jobs(arguments.jobs, ranks, say)
     if path:

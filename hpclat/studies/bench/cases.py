@@ -6,9 +6,8 @@ from dataclasses import asdict, astuple, dataclass, replace
 from time import perf_counter
 from typing import Any
 
-from halo.solitary import Solitary
 from halo.split import Split, Triple, triple
-from halo.world import World
+from halo.world import OneProcess, World
 from hpclat.backend.counting import flops
 from hpclat.execution.resources import refuse_beyond_memory
 from hpclat.physics.basics.random import RandomBackground, RandomFluctuations
@@ -54,7 +53,7 @@ class Case:
 
     def start(self, world: World) -> State:
         """The paper's start. Collective."""
-        ranks = Solitary() if self.independent else world
+        ranks = OneProcess() if self.independent else world
         state = State(Lattice(self.shape, self.colours, self.precision, threads=self.threads, world=ranks))
         RandomBackground().apply(state, seed=1)
         state.mode_precision = "single" if self.single_modes else self.precision

@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from halo.first_rank import on_first_rank
-from halo.world import World
+from halo.world import World, on_first_rank
 from hpclat.errors import InputError
 from hpclat.execution.loop import run
 from hpclat.formulas.density import density

@@ -7,20 +7,24 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from llvmlite import binding
-
-from halo.jit import vector_bytes
+from halo.jit import processor, vector_bytes
+from halo.launcher import Launch
 from halo.world import World
 from hpclat.console import sides
+from hpclat.errors import InputError
 from hpclat.state.solvers.coulomb import time_iteration
+from hpclat.studies.bench import against, targets
 from hpclat.studies.bench import costs as jobs
-from hpclat.studies.bench import targets
 from hpclat.studies.bench.cases import Case, Timing, refuse_if_too_large, time_cases
 from hpclat.studies.bench.costs import of_parts
 from hpclat.studies.bench.roofline import measure_roofline
 from hpclat.version import __version__
 
 HEADER = "group  precision modes       ns  kernels  packing  waiting  roofline"
+
+
+def _host() -> str:
+    return f"{platform.machine()} {processor()[1]}, {8 * vector_bytes()}-bit vectors"
 
 
 def _row(timing: Timing) -> str:
@@ -38,8 +42,7 @@ def benchmark(
     """Time cases of one shape, print the results as they come, and return them for JSON. Collective."""
     refuse_if_too_large(cases, world)
     roofline = measure_roofline(world, cases[0].threads)
-    host = f"{platform.machine()} {binding.get_host_cpu_name()}, {8 * vector_bytes()}-bit vectors"
-    say(f"host     {host}, {world.size} rank{'s' * (world.size > 1)}")
+    say(f"host     {_host()}, {world.size} rank{'s' * (world.size > 1)}")
     say(f"a rank   {roofline.flops / 1e9:.1f} GFLOP/s (double), {roofline.bandwidth / 1e9:.1f} GB/s")
 
     def time(chosen: Sequence[Case]) -> list[Timing]:
@@ -73,13 +76,27 @@ def benchmark(
                 say(str(target))
     return {
         "version": __version__,
-        "host": host,
+        "host": _host(),
         "ranks": world.size,
         "roofline": asdict(roofline),
         "steps": [timing.record() for timing in timings],
         "coulomb_iteration": fixing,
         "targets": reached,
     }
+
+
+def beside(other: Path, world: World, say: Callable[[str], None]) -> dict[str, Any]:
+    """Compare with another installation, print the results as they come, and return them for JSON."""
+    if world.size > 1 or Launch.detect().size > 1:
+        raise InputError("--against starts its own processes, on one rank each. Leave out mpiexec or srun")
+    say(
+        f"host     {_host()}\nother    {against.interpreter(other)}\nTimes are CPU seconds, the other's first"
+    )
+    reached = []
+    for target in against.compare(other):
+        reached.append({**asdict(target), "met": target.met})
+        say(str(target))
+    return {"version": __version__, "host": _host(), "targets": reached}
 
 
 def whole_jobs(paths: Sequence[Path], world: World, say: Callable[[str], None]) -> dict[str, Any]:

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halo.jit import compiled
-from halo.solitary import Solitary
-from halo.world import World
+from halo.world import OneProcess, World
 from hpclat.backend.lanes import Real
 from hpclat.backend.views import FieldView, Site
 from hpclat.state.fields.field import Field
@@ -64,7 +63,7 @@ def _best(world: World, work: Callable[[], None]) -> float:
 
 def measure_roofline(world: World, threads: int = 1) -> Roofline:
     """Collective."""
-    lattice = Lattice((64, 64, 64), threads=threads, world=Solitary())
+    lattice = Lattice((64, 64, 64), threads=threads, world=OneProcess())
     field = Field(lattice, "real", directions=1)
     computing = _best(world, lambda: lattice.launch(_multiply_add, field, 0.5))
     parts = [

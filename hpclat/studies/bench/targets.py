@@ -21,6 +21,7 @@ class Target:
     value: float
     bound: float
     at_least: bool = False
+    note: str = ""
 
     @property
     def met(self) -> bool:
@@ -28,7 +29,8 @@ class Target:
 
     def __str__(self) -> str:
         wish = f"{'at least' if self.at_least else 'at most'} {self.bound:g}"
-        return f"{self.name:58}{self.value:6.2f}  {wish:14}{'met' if self.met else 'MISSED'}"
+        verdict = "met" if self.met else "MISSED"
+        return f"{self.name:58}{self.value:6.2f}  {wish:14}{verdict:8}{self.note}".rstrip()
 
 
 def _ratio(timing: Timing, base: Timing) -> float:
