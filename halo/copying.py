@@ -4,17 +4,18 @@ It works on arrays (modes, groups, directions, components, lanes). A group is a 
 of a message, and is contiguous.
 """
 
-import functools
+import struct
 from collections.abc import Callable
+from ctypes import c_void_p
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 from numpy.typing import NDArray
 
-from halo.jit import compiled, intrinsic
+from halo import emit
+from halo.emit import BYTES, INDEX, WORD
+from halo.jit import has_feature, native
 from halo.layout import Indices
 
 Table = NDArray[np.int32]
@@ -23,7 +24,7 @@ Places = tuple[Indices, Indices]
 LANES = 4
 """The column of a table at which the lanes begin."""
 # By the 32-bit words of a vector: what the processor needs to permute it in one instruction, and LLVM's name.
-_PERMUTATIONS = {8: ("+avx2", "llvm.x86.avx2.permd"), 16: ("+avx512f", "llvm.x86.avx512.permvar.si.512")}
+_PERMUTATIONS = {8: ("avx2", "llvm.x86.avx2.permd"), 16: ("avx512f", "llvm.x86.avx512.permvar.si.512")}
 
 
 def table(targets: Places, sources: Places, width: int) -> Table:
@@ -41,23 +42,22 @@ def table(targets: Places, sources: Places, width: int) -> Table:
     return moves
 
 
-def _permutation(context: Any, builder: Any, lanes: Any, words: int) -> Callable[[Any], Any]:
+def _permutation(builder: Any, lanes: Any, words: int) -> Callable[[Any], Any]:
     """What brings the elements of a vector, of so many 32-bit `words` each, from these lanes."""
-    index, width = ir.IntType(32), lanes.type.count
+    width = lanes.type.count
     lanes = builder.and_(lanes, lanes.type([width - 1] * width))
     feature, name = _PERMUTATIONS.get(words * width, ("", ""))
-    if feature and feature in context.codegen().magic_tuple()[2].split(","):
-        kind = ir.VectorType(index, words * width)
+    if has_feature(feature):
+        kind = ir.VectorType(INDEX, words * width)
         spread = builder.shuffle_vector(lanes, lanes, kind([k // words for k in range(kind.count)]))
         order = builder.add(builder.mul(spread, kind([words] * kind.count)), kind([*range(words)] * width))
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind, kind]), name)
         return lambda old: builder.bitcast(
-            builder.call(function, [builder.bitcast(old, kind), order]), old.type
+            emit.call(builder, name, kind, [builder.bitcast(old, kind), order]), old.type
         )
 
     def one_by_one(old: Any) -> Any:
         new = old
-        for lane in map(index, range(width)):
+        for lane in map(INDEX, range(width)):
             picked = builder.extract_element(old, builder.extract_element(lanes, lane))
             new = builder.insert_element(new, picked, lane)
         return new
@@ -65,51 +65,45 @@ def _permutation(context: Any, builder: Any, lanes: Any, words: int) -> Callable
     return one_by_one
 
 
-@functools.cache
-def mover(width: int) -> Callable[[NDArray[Any], NDArray[Any], Table], None]:
-    """The loop `move(target, source, table)`. The two arrays may be the same."""
+def mover(target: NDArray[Any], source: NDArray[Any], moves: Table) -> Callable[[int, int], None]:
+    """What makes the moves between any arrays like these, given their addresses. They may be the same."""
+    modes, _, directions, components, _ = target.shape
+    strides = [n for array in (target, source) for n in (*array.strides[:2], array.shape[4] * array.itemsize)]
+    words = struct.pack("9q", modes, len(moves), directions * components, *strides) + moves.tobytes()
+    code = native(_code, (target.itemsize, moves.shape[1] - LANES), *[c_void_p] * 3)
+    return lambda there, here: code(there, here, words)
 
-    @intrinsic
-    def shuffle(
-        _: Any, target: Any, to: Any, source: Any, at: Any, moves: Any, entry: Any, count: Any
-    ) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            def vectors(k: int) -> Callable[[Any], Any]:
-                """A pointer to the first vector at an index, or to a later one of the same group."""
-                kind, index = signature.args[k], cgutils.unpack_tuple(builder, arguments[k + 1])
-                array = context.make_array(kind)(context, builder, arguments[k])
-                first = cgutils.get_item_pointer(context, builder, kind, array, index)
-                lanes = cgutils.unpack_tuple(builder, array.shape)[-1]
-                pointer = ir.VectorType(context.get_data_type(kind.dtype), width).as_pointer()
-                return lambda n: builder.bitcast(builder.gep(first, [builder.mul(n, lanes)]), pointer)
 
-            targets, sources = vectors(0), vectors(2)
-            lanes = builder.load(vectors(4)(arguments[6].type(0)), align=4)
-            keep = builder.icmp_signed("<", lanes, lanes.type(None))
-            permute = _permutation(context, builder, lanes, signature.args[0].dtype.bitwidth // 32)
-            flags = builder.bitcast(keep, ir.IntType(width))
-            # A masked store is slow on some processors, and most moves replace all lanes.
-            with builder.if_else(builder.icmp_unsigned("!=", flags, flags.type(0))) as branches:
-                for branch, partly in zip(branches, (True, False), strict=True):
-                    with branch, cgutils.for_range(builder, arguments[6]) as loop:
-                        place, moved = (
-                            targets(loop.index),
-                            permute(builder.load(sources(loop.index), align=4)),
+def _code(size: int, width: int) -> str:
+    builder, (target, source, words) = emit.new_main(BYTES, BYTES, WORD.as_pointer())
+    modes, rows, count, *strides = emit.read(builder, words, 9)
+    moves = builder.bitcast(builder.gep(words, [WORD(9)]), INDEX.as_pointer())
+    vector = ir.VectorType(ir.IntType(8 * size), width).as_pointer()
+    with emit.loop(builder, modes) as mode, emit.loop(builder, rows) as row:
+        move = emit.moved(builder, moves, [row], [LANES + width])
+        places = [builder.sext(each, WORD) for each in emit.read(builder, move, LANES)]
+        lanes = builder.bitcast(builder.gep(move, [WORD(LANES)]), ir.VectorType(INDEX, width).as_pointer())
+        lanes = builder.load(lanes, align=4)
+        keep, permute = (
+            builder.icmp_signed("<", lanes, lanes.type(None)),
+            _permutation(builder, lanes, size // 4),
+        )
+        flags = builder.bitcast(keep, ir.IntType(width))
+        # A masked store is slow on some processors, and most moves replace all lanes.
+        with builder.if_else(builder.icmp_unsigned("!=", flags, flags.type(0))) as branches:
+            for branch, partly in zip(branches, (True, False), strict=True):
+                with branch, emit.loop(builder, count) as k:
+                    there, here = (
+                        builder.bitcast(
+                            emit.moved(builder, array, (mode, group, k, lane), (*steps, size)), vector
                         )
-                        if partly:
-                            moved = builder.select(keep, builder.load(place, align=4), moved)
-                        builder.store(moved, place, align=4)
-
-        return types.none(target, to, source, at, moves, entry, count), emit
-
-    def move(target: NDArray[Any], source: NDArray[Any], moves: Table) -> None:
-        modes, _, directions, components, _ = target.shape
-        zero = np.intp(0)
-        for mode in range(modes):
-            for row in range(len(moves)):
-                there = mode, np.intp(moves[row, 0]), zero, zero, np.intp(moves[row, 1])
-                here = mode, np.intp(moves[row, 2]), zero, zero, np.intp(moves[row, 3])
-                shuffle(target, there, source, here, moves, (row, np.intp(LANES)), directions * components)
-
-    move.__qualname__ += f"_{width}"
-    return compiled(move)
+                        for array, (group, lane), steps in (
+                            (target, places[:2], strides[:3]),
+                            (source, places[2:], strides[3:]),
+                        )
+                    )
+                    moved = permute(builder.load(here, align=4))
+                    if partly:
+                        moved = builder.select(keep, builder.load(there, align=4), moved)
+                    builder.store(moved, there, align=4)
+    return emit.finished(builder)

@@ -141,15 +141,16 @@ class Exchange:
     """
 
     def __init__(self, plan: Plan, field: NDArray[Any]) -> None:
-        modes, _, directions, components, width = field.shape
-        self._copies, self._packing, self._unpacking = plan.copies, plan.outgoing.moves, plan.incoming.moves
+        modes, _, directions, components, _ = field.shape
         # In memory the bundles come before the modes, so that a peer's message is all of one piece.
         inbox, outbox = (
             aligned_zeros((messages.bundles, modes, directions, components, BUNDLE), field.dtype)
             for messages in (plan.incoming, plan.outgoing)
         )
-        self._inbox, self._outbox = inbox.swapaxes(0, 1), outbox.swapaxes(0, 1)
-        self._move = copying.mover(width)
+        self._boxes, self._inbox, self._outbox = (inbox, outbox), inbox.ctypes.data, outbox.ctypes.data
+        self._copy = copying.mover(field, field, plan.copies)
+        self._pack = copying.mover(outbox.swapaxes(0, 1), field, plan.outgoing.moves)
+        self._unpack = copying.mover(field, inbox.swapaxes(0, 1), plan.incoming.moves)
         world = plan.grid.world  # A rank without peers makes no use of MPI.
         incoming, outgoing = plan.incoming.parts.items(), plan.outgoing.parts.items()
         self._requests = [
@@ -161,11 +162,12 @@ class Exchange:
 
     def start(self, field: NDArray[Any], *, unchanged: bool = False) -> None:
         """If this rank's sites are `unchanged` since the last exchange, only the messages are repeated."""
+        address = field.ctypes.data
         if self._requests:
-            self._move(self._outbox, field, self._packing)
+            self._pack(self._outbox, address)
             mpi().Prequest.Startall(self._requests)
         if not unchanged:
-            self._move(field, field, self._copies)
+            self._copy(address, address)
 
     def poll(self) -> bool:
         """Let the messages move on, and tell if all are done. Many libraries move them only when asked."""
@@ -177,7 +179,7 @@ class Exchange:
 
     def unpack(self, field: NDArray[Any]) -> None:
         if self._requests:
-            self._move(field, self._inbox, self._unpacking)
+            self._unpack(field.ctypes.data, self._inbox)
 
     def complete(self, field: NDArray[Any]) -> None:
         """All three, with nothing in between."""

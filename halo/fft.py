@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from halo.grid import Grid
-from halo.lines import Kind, along
+from halo.lines import along
 from halo.pencils import Transpose, plan_route
 from halo.split import Split, triple
 from halo.world import World
@@ -84,8 +84,8 @@ class Fourier:
         paired = 2 * indices[self.halved_axis] % grid.shape[self.halved_axis] != 0
         self.multiplicity = np.broadcast_to(1 + paired, self.shape)
 
-    def forward(self, values: NDArray[Any]) -> NDArray[Any]:
-        """This rank's part of the half spectrum, of shape (*self.shape, ...). Collective."""
+    def forward(self, values: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """This rank's part of the half spectrum, (*self.shape, ...), in `out` if that fits. Collective."""
         if values.shape[:3] != self.grid.local_shape or np.iscomplexobj(values):
             raise ValueError(
                 f"need real values on {self.grid.local_shape} sites, not {values.dtype} {values.shape}"
@@ -93,15 +93,20 @@ class Fourier:
         for axis, transpose in self._stages:
             if transpose:
                 values = transpose.forward(values)
-            kind: Kind = "rfft" if axis == self.halved_axis else "fft"
-            values = along(kind, values, axis, self.grid.shape[axis], values)
+            first = axis == self.halved_axis
+            values = along(
+                "rfft" if first else "fft", values, axis, self.grid.shape[axis], out if first else values
+            )
         return np.ascontiguousarray(values)
 
-    def backward(self, spectrum: NDArray[Any]) -> NDArray[Any]:
-        """The real values on this rank's sites; `spectrum` is left as it was. Collective."""
+    def backward(self, spectrum: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
+        """The real values on this rank's sites. Collective.
+
+        They are put in `out` if that fits. `spectrum` is left as it was only if no `out` is given.
+        """
         if spectrum.shape[:3] != self.shape:
             raise ValueError(f"need a spectrum of {self.shape} modes, not {spectrum.shape}")
-        return self._backward(spectrum, overwrite=False)
+        return self._backward(spectrum, out is not None, out)
 
     def filter(self, values: NDArray[Any], multiplier: ArrayLike, *, overwrite: bool = False) -> NDArray[Any]:
         """The values with each mode multiplied by a function of k. Collective.

@@ -20,8 +20,9 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-def fingerprint(function: Any) -> str:
-    return digest(_Walk().describe(function))
+def fingerprint(function: Any, known: tuple[str, ...] = ()) -> str:
+    """What lies in the modules of the `known` packages counts by its name alone."""
+    return digest(_Walk(known).describe(function))
 
 
 def _names(code: CodeType) -> set[str]:
@@ -36,7 +37,8 @@ def _is_library(module: str | None) -> bool:
 class _Walk:
     """Turns objects into nested tuples of text that are the same in every process."""
 
-    def __init__(self) -> None:
+    def __init__(self, known: tuple[str, ...]) -> None:
+        self._known = known
         self._order: dict[tuple[int, frozenset[str]], int] = {}
 
     def describe(self, value: Any, names: frozenset[str] = frozenset()) -> object:
@@ -76,6 +78,8 @@ class _Walk:
         module = value.__name__ if isinstance(value, ModuleType) else value.__module__
         if _is_library(module):
             return module, value.__name__
+        if (module or "").rpartition(".")[0] in self._known and not getattr(value, "__closure__", None):
+            return module, getattr(value, "__qualname__", "")
         if (key := (id(value), names)) in self._order:
             return self._order[key]
         self._order[key] = len(self._order)

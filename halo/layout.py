@@ -9,6 +9,7 @@ through the same arithmetic, and sums leave them out. An axis that is cut, by ra
 of ghost cells on each side. Any other axis simply wraps around.
 """
 
+import functools
 import math
 import struct
 from collections.abc import Sequence
@@ -17,9 +18,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numpy.typing import DTypeLike, NDArray
 
+from halo import emit
+from halo.emit import BYTES, WORD
 from halo.jit import native
 from halo.split import Triple, factorisations, triple
 
@@ -104,6 +106,16 @@ class Layout:
         copy(cells.ctypes.data + direction * link, block.ctypes.data, words)
 
 
+def reused(out: NDArray[Any] | None, shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
+    """`out` if it is a plain array of this form, or else a new one. Fresh pages cost as much as an FFT."""
+    fits = out is not None and (out.shape, out.dtype, out.flags.carray) == (
+        tuple(shape),
+        np.dtype(dtype),
+        True,
+    )
+    return out if out is not None and fits else np.empty(shape, dtype)
+
+
 def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
     """Zeros that start on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
@@ -114,33 +126,23 @@ def aligned_zeros(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
 
 def _copying(size: int, components: int, to_component: int, to_lane: int, store: bool) -> str:
     """The code of `transfer`, for numbers of this `size` and a cell's strides of components and lanes."""
-    byte, word = ir.IntType(8).as_pointer(), ir.IntType(64)
-    main = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [byte, byte, word.as_pointer()]), "main")
-    builder, (cells, block, words) = ir.IRBuilder(main.append_basic_block()), main.args
-
-    def read(start: Any, count: int) -> list[Any]:
-        return [builder.load(builder.gep(words, [builder.add(start, word(k))])) for k in range(count)]
-
-    def moved(pointer: Any, counts: Sequence[Any], steps: Sequence[Any]) -> Any:
-        for count, step in zip(counts, steps, strict=True):
-            pointer = builder.gep(pointer, [builder.mul(count, step)])
-        return pointer
-
-    planes, first, to_cell, *others = read(word(0), 13)
+    builder, (cells, block, words) = emit.new_main(BYTES, BYTES, WORD.as_pointer())
+    moved = functools.partial(emit.moved, builder)
+    planes, first, to_cell, *others = emit.read(builder, words, 13)
     in_block, sides = others[:3], others[7:]
     cells, in_cells = moved(cells, others[3:4], [to_cell]), [builder.mul(n, to_cell) for n in others[4:7]]
-    with cgutils.loop_nest(builder, [*sides[:2], word(to_component // to_lane)], word) as (x, y, lane):
-        corner = read(builder.add(word(13), builder.mul(lane, word(3))), 3)
+    with (
+        emit.loop(builder, sides[0]) as x,
+        emit.loop(builder, sides[1]) as y,
+        emit.loop(builder, to_component // to_lane) as lane,
+    ):
+        corner = emit.read(builder, moved(words, (13, lane), (1, 3)), 3)
         plane = builder.sub(builder.add(x, corner[0]), first)
-        with (
-            builder.if_then(builder.icmp_unsigned("<", plane, planes)),
-            cgutils.for_range(builder, sides[2]) as z,
-        ):
-            cell = moved(cells, (x, y, z.index, lane), (*in_cells, word(to_lane)))
-            site = moved(block, (plane, builder.add(y, corner[1]), builder.add(z.index, corner[2])), in_block)
+        with builder.if_then(builder.icmp_unsigned("<", plane, planes)), emit.loop(builder, sides[2]) as z:
+            cell = moved(cells, (x, y, z, lane), (*in_cells, to_lane))
+            site = moved(block, (plane, builder.add(y, corner[1]), builder.add(z, corner[2])), in_block)
             for k in range(components):
-                ends = builder.gep(site, [word(k * size)]), builder.gep(cell, [word(k * to_component)])
+                ends = builder.gep(site, [WORD(k * size)]), builder.gep(cell, [WORD(k * to_component)])
                 source, target = (builder.bitcast(end, ir.IntType(8 * size).as_pointer()) for end in ends)
                 builder.store(builder.load(source if store else target), target if store else source)
-    builder.ret_void()
-    return str(main.module)
+    return emit.finished(builder)

@@ -12,12 +12,13 @@ from ctypes import c_int64, c_void_p
 from typing import Any, Literal
 
 import numpy as np
-import scipy  # It loads scipy.fft on first use, which few runs make.
 from llvmlite import ir
-from numba.core import cgutils
 from numpy.typing import NDArray
 
+from halo import emit
+from halo.emit import INDEX, WORD
 from halo.jit import native, vector_bytes
+from halo.layout import reused
 
 Kind = Literal["fft", "ifft", "rfft", "irfft"]
 Pair = tuple[Any, Any]
@@ -26,7 +27,6 @@ RADICES = (4, 2, 3, 5, 7)
 LONGEST = 2**12
 BATCH = 16
 """SciPy takes up to so many lines at once, and the rest with scalar code that may round differently."""
-INDEX, WORD = ir.IntType(32), ir.IntType(64)
 
 
 @functools.cache
@@ -46,12 +46,12 @@ def along(
     real = np.dtype(np.float32 if values.dtype.char in "fF" else np.float64)
     source = np.ascontiguousarray(values, real if kind == "rfft" else np.result_type(real, 1j))
     if length > LONGEST or math.prod(_radices(length)) < length:
+        import scipy.fft
+
         return in_batches(functools.partial(getattr(scipy.fft, kind), n=length, workers=1), source, axis)
     inner = math.prod(source.shape[axis + 1 :])
     shape = (*source.shape[:axis], length // 2 + 1 if kind == "rfft" else length, *source.shape[axis + 1 :])
-    dtype = real if kind == "irfft" else np.result_type(real, 1j)
-    fits = out is not None and (out.shape, out.dtype, out.flags.carray) == (shape, dtype, True)
-    result = out if out is not None and fits else np.empty(shape, dtype)
+    result = reused(out, shape, real if kind == "irfft" else np.result_type(real, 1j))
     transform = native(
         _code, (kind, length, real.itemsize, vector_bytes()), c_void_p, c_void_p, c_int64, c_int64
     )
@@ -88,7 +88,8 @@ class _Butterflies:
         self.roots = self.table("roots", vector.element, parts)
 
     def table(self, name: str, kind: Any, numbers: Sequence[float]) -> Callable[[Any], Any]:
-        array = cgutils.global_constant(self.builder, name, ir.ArrayType(kind, len(numbers))([*numbers]))
+        array = ir.GlobalVariable(self.builder.module, ir.ArrayType(kind, len(numbers)), name)
+        array.initializer, array.global_constant = array.value_type([*numbers]), True
         return lambda index: self.builder.load(self.builder.gep(array, [WORD(0), index]))
 
     def places(self, point: Any) -> list[Any]:
@@ -97,14 +98,9 @@ class _Butterflies:
     def at(self, index: Any, stride: int, start: Any) -> Any:
         return self.builder.add(self.builder.mul(index, WORD(stride)), start)
 
-    def splat(self, number: Any) -> Any:
-        first = self.builder.insert_element(self.vector(None), number, INDEX(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(INDEX, self.vector.count)(None))
-
     def fused(self, *terms: Any) -> Any:
         name = f"llvm.fmuladd.v{self.vector.count}{self.vector.element.intrinsic_name}"
-        signature = ir.FunctionType(self.vector, [self.vector] * 3)
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), terms)
+        return emit.call(self.builder, name, self.vector, terms)
 
     def plus(self, total: Pair, factor: complex, term: Pair) -> Pair:
         """total + factor * term. LLVM turns a product with 1 or -1 into a sum."""
@@ -131,13 +127,18 @@ class _Butterflies:
         for radix in _radices(self.length):
             blocks, size = self.length // size, size // radix
             places = [place + k * size for k in range(radix) for place in places]
-            with cgutils.loop_nest(builder, [WORD(blocks), WORD(size)], WORD) as (block, j):
+            with emit.loop(builder, blocks) as block, emit.loop(builder, size) as j:
                 first = self.at(block, size * radix, j)
                 own = [self.places(self.at(WORD(k), size, first)) for k in range(radix)]
                 results = self.small_transform([(builder.load(re), builder.load(im)) for re, im in own])
                 for k, (re, im) in enumerate(results):
                     if k and size > 1:
-                        c, s = (self.splat(self.roots(self.at(j, 2 * k * blocks, WORD(p)))) for p in range(2))
+                        c, s = (
+                            emit.splat(
+                                builder, self.roots(self.at(j, 2 * k * blocks, WORD(p))), self.vector.count
+                            )
+                            for p in range(2)
+                        )
                         re, im = (
                             self.fused(re, c, builder.fneg(builder.fmul(im, s))),
                             self.fused(im, c, builder.fmul(re, s)),
@@ -154,10 +155,7 @@ def _code(kind: Kind, length: int, real_bytes: int, vector_size: int) -> str:
     """
     scalar, width = ir.DoubleType() if real_bytes == 8 else ir.FloatType(), vector_size // real_bytes
     vector, inverse = ir.VectorType(scalar, width), kind[0] == "i"
-    main = ir.Function(
-        ir.Module(), ir.FunctionType(ir.VoidType(), [scalar.as_pointer()] * 2 + [WORD] * 2), "main"
-    )
-    builder, (source, target, lines, inner) = ir.IRBuilder(main.append_basic_block()), main.args
+    builder, (source, target, lines, inner) = emit.new_main(*[scalar.as_pointer()] * 2, WORD, WORD)
     work = _Butterflies(builder, vector, length)
 
     def shuffled(first: Any, second: Any, lanes: Sequence[int]) -> Any:
@@ -169,15 +167,17 @@ def _code(kind: Kind, length: int, real_bytes: int, vector_size: int) -> str:
             for branch, count in zip(branches, (1, width), strict=True):
                 with branch:
                     starts = [
-                        builder.add(builder.mul(work.at(o, points, WORD(0)), inner), i) for o, i in lanes
+                        emit.moved(
+                            builder, array, (builder.mul(outer, inner), within), (points * parts, parts)
+                        )
+                        for outer, within in lanes[:count]
                     ]
                     piece = ir.VectorType(scalar, parts * width // count).as_pointer()
-                    with cgutils.for_range(builder, WORD(points)) as loop:
-                        row = builder.gep(array, [work.at(builder.mul(loop.index, inner), parts, WORD(0))])
-                        places = [
-                            builder.gep(row, [work.at(start, parts, WORD(0))]) for start in starts[:count]
-                        ]
-                        body(loop.index, [builder.bitcast(place, piece) for place in places])
+                    with emit.loop(builder, points) as point:
+                        offset = builder.mul(point, builder.mul(inner, WORD(parts)))
+                        body(
+                            point, [builder.bitcast(builder.gep(start, [offset]), piece) for start in starts]
+                        )
 
     def load(point: Any, pointers: list[Any]) -> None:
         pieces = [builder.load(pointer, align=real_bytes) for pointer in pointers]
@@ -205,7 +205,7 @@ def _code(kind: Kind, length: int, real_bytes: int, vector_size: int) -> str:
         for k, pointer in enumerate(pointers):
             builder.store(shuffled(re, im, order[k * size : (k + 1) * size]), pointer, align=real_bytes)
 
-    with cgutils.for_range_slice(builder, WORD(0), lines, WORD(width)) as (line, _):
+    with emit.loop(builder, lines, step=width) as line:
         lanes = [(builder.udiv(line, inner), builder.urem(line, inner))]
         adjacent = builder.icmp_signed("<=", builder.add(lanes[0][1], WORD(width)), inner)
         for lane in range(1, width):  # Lanes beyond the last line repeat it.
@@ -218,5 +218,4 @@ def _code(kind: Kind, length: int, real_bytes: int, vector_size: int) -> str:
         each_point(source, length // 2 + 1 if kind == "irfft" else length, 1 + (kind != "rfft"), load)
         place_of = work.table("places", WORD, work.run())
         each_point(target, length // 2 + 1 if kind == "rfft" else length, 1 + (kind != "irfft"), store)
-    builder.ret_void()
-    return str(main.module)
+    return emit.finished(builder)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
 from numpy.typing import ArrayLike, NDArray
 
 from halo.jit import compiled, intrinsic
@@ -60,6 +59,7 @@ def emit_deposit(builder: Any, accumulator: Any, values: Any) -> None:
 @intrinsic
 def deposit(_: Any, sums: Any, which: Any, value: Any) -> Any:
     """In compiled code, add `value` to sum number `which` of `accumulators(count)`."""
+    from numba import types
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(sums)(context, builder, arguments[0]).data

@@ -36,14 +36,16 @@ class Rows(NamedTuple):
 class Kernel:
     """`accesses` tells what the code does with each argument."""
 
-    code: str
+    code: tuple[str, ...]
     accesses: tuple[Access, ...]
     loops: Loops
 
     @functools.cached_property
     def sweep(self) -> Callable[..., None]:
         """`sweep(*rows, words, numbers)` runs it. The last two are bytes or addresses."""
-        return native(str, (self.code,), c_void_p, c_int64, c_int64, c_void_p, c_void_p)
+        for routine in self.code[:-1]:
+            native(str, (routine,))
+        return native(str, self.code[-1:], c_void_p, c_int64, c_int64, c_void_p, c_void_p)
 
 
 @functools.cache

@@ -13,7 +13,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import llvmlite
-import numba
 import numpy as np
 
 from halo import cache
@@ -33,7 +32,7 @@ def _translator() -> str:
         {key: value for key, value in vars(importlib.import_module(name)).items() if not key.startswith("__")}
         for name in sorted({*names} - _AFTER_TRACING)
     ]
-    return digest(fingerprint(members), sys.version, llvmlite.__version__, numba.__version__, np.__version__)
+    return digest(fingerprint(members), sys.version, llvmlite.__version__, np.__version__)
 
 
 def _is_plain(argument: object) -> bool:
@@ -48,7 +47,7 @@ def remembered(trace: Callable[[], T], formulas: Sequence[Any], arguments: tuple
     """The result of `trace`, which depends on nothing but these formulas and arguments."""
     if not (_is_plain(arguments) and all(map(_is_ours, formulas))):
         return trace()
-    key = digest("trace", _translator(), fingerprint(list(formulas)), arguments)
+    key = digest("trace", _translator(), fingerprint(list(formulas), TRANSLATOR), arguments)
     if payload := cache.load(key):
         return pickle.loads(payload)
     cache.store(key, pickle.dumps(result := trace()))

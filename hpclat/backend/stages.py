@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
+from halo import emit
 from halo.split import Triple, triple
 from hpclat.backend.lanes import Lane
 from hpclat.backend.sets import FactorType, FactorView, SetsType, SetsView
@@ -60,8 +60,8 @@ class Stage:
 
 def traced(
     stages: Sequence[Stage], arguments: Sequence[Hashable], real: np.dtype[Any], width: int
-) -> tuple[str, tuple[Access, ...], Loops]:
-    """The code, what it does with each argument, and its loops over modes."""
+) -> tuple[tuple[str, ...], tuple[Access, ...], Loops]:
+    """The modules, with the kernel's last, what it does with each argument, and its loops over modes."""
     trace, accesses = Trace(real, width), tuple(Access() for _ in arguments)
     with trace.active(), trace.function("site", [INDEX, INDEX, WORD, trace.scalar]) as site:
         for stage in stages:
@@ -70,7 +70,7 @@ def traced(
             with trace.builder.if_then(wanted, likely=True), trace.inner_scope():
                 _call(stage.formula, _views(stage, arguments, accesses, *site.args))
     _sweep(site)
-    return str(trace.module), accesses, trace.loops
+    return (*trace.routines, str(trace.module)), accesses, trace.loops
 
 
 def _sweep(site: Any) -> None:
@@ -78,11 +78,11 @@ def _sweep(site: Any) -> None:
     row, _, *others = (argument.type for argument in site.args)
     main = ir.Function(site.module, ir.FunctionType(ir.VoidType(), [row, WORD, WORD, *others]), "main")
     builder, (table, rows, columns, *others) = ir.IRBuilder(main.append_basic_block()), main.args
-    with cgutils.for_range(builder, rows) as loop:
-        later = builder.add(loop.index, WORD(1))
-        later = builder.select(builder.icmp_signed("<", later, rows), later, loop.index)
+    with emit.loop(builder, rows) as index:
+        later = builder.add(index, WORD(1))
+        later = builder.select(builder.icmp_signed("<", later, rows), later, index)
         builder.call(
-            site, [*(builder.gep(table, [builder.mul(k, columns)]) for k in (loop.index, later)), *others]
+            site, [*(builder.gep(table, [builder.mul(k, columns)]) for k in (index, later)), *others]
         )
     builder.ret_void()
 
@@ -93,8 +93,8 @@ def _call(formula: Callable[..., None], views: Sequence[Any]) -> None:
     split = [isinstance(view, FieldView) and view.by_part and view.modes is None for view in views]
     if not any(split):
         return formula(Site(), *views)
-    with cgutils.for_range(trace.builder, WORD(2)) as loop, trace.inner_scope():
-        formula(Site(), *(v.of_mode(loop.index) if s else v for v, s in zip(views, split, strict=True)))
+    with emit.loop(trace.builder, WORD(2)) as index, trace.inner_scope():
+        formula(Site(), *(v.of_mode(index) if s else v for v, s in zip(views, split, strict=True)))
 
 
 def _cell_finder(row: Any, columns: Mapping[Triple, int]) -> Finder:

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
-INDEX, WORD = ir.IntType(32), ir.IntType(64)
+from halo import emit
+from halo.jit import symbol
+
+INDEX, WORD = emit.INDEX, emit.WORD
 Loops = set[tuple[int, ...]]
 """For each loop over modes, the places of its arguments."""
 _current: ContextVar["Trace"] = ContextVar("trace")
@@ -32,7 +34,7 @@ class Trace:
         self._choose(real, width)
         self.alignment = width * real.itemsize
         self.module = ir.Module()
-        self.routines: dict[object, Any] = {}
+        self.routines: dict[str, None] = {}  # The code of those that it needs, each after its own.
         self.builder: Any = None
         self.scope = Scope()
         self.in_routine = False
@@ -122,7 +124,6 @@ class Trace:
         """Emit into a new function of pointers, none of which reaches memory written through another."""
         signature = ir.FunctionType(ir.VoidType(), [pointee.as_pointer() for pointee in pointees])
         function = ir.Function(self.module, signature, self.module.get_unique_name(name))
-        function.linkage = "external" if name == "main" else "internal"
         function.attributes.add("noinline")
         function.attributes.add("nounwind")
         for argument in function.args:
@@ -134,8 +135,7 @@ class Trace:
         self.builder = outer
 
     def call(self, intrinsic: str, result: Any, *arguments: Any) -> Any:
-        signature = ir.FunctionType(result, [argument.type for argument in arguments])
-        return self.builder.call(cgutils.get_or_insert_function(self.module, signature, intrinsic), arguments)
+        return emit.call(self.builder, intrinsic, result, arguments)
 
     def elementwise(self, name: str, *vectors: Any) -> Any:
         return self.call(f"llvm.{name}.v{self.width}f{8 * self.real.itemsize}", self.vector, *vectors)
@@ -144,8 +144,7 @@ class Trace:
         return self.vector([float(number)] * self.width)
 
     def splat(self, scalar: Any) -> Any:
-        first = self.builder.insert_element(ir.VectorType(scalar.type, self.width)(None), scalar, INDEX(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(INDEX, self.width)(None))
+        return emit.splat(self.builder, scalar, self.width)
 
     def element(self, pointer: Any, index: int) -> Any:
         return self.builder.gep(pointer, [WORD(index)], inbounds=True) if index else pointer
@@ -153,6 +152,18 @@ class Trace:
 
 def current() -> Trace:
     return _current.get()
+
+
+class Routine:
+    """The function `main` of a finished trace. It is compiled once, for all kernels that call it."""
+
+    def __init__(self, trace: Trace) -> None:
+        code = str(trace.module)
+        self._name, self._needs = symbol(str, (code,)), trace.routines | {code: None}
+
+    def __call__(self, *arguments: Any) -> None:
+        current().routines |= self._needs
+        current().call(self._name, ir.VoidType(), *arguments)
 
 
 class Memory:

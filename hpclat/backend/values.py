@@ -6,11 +6,10 @@ from typing import Any, ParamSpec, Self, TypeVar, TypeVarTuple, cast
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
 from hpclat.backend import prefetch
 from hpclat.backend.lanes import Lane, Mask, Real, dot, select, vector
-from hpclat.backend.trace import Memory, Scratch, current
+from hpclat.backend.trace import Memory, Routine, Scratch, Trace, current
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -78,7 +77,7 @@ class Value:
     def store(self, pointer: Any) -> None:
         value = self.plain()
         if value.memory is not None and value.size >= LARGE:
-            current().builder.call(_compiled(_same, (value,))[0], [pointer, value.memory.pointer, pointer])
+            _compiled(_same, (value,))[0](pointer, value.memory.pointer, pointer)
         else:
             _store_each(value.stored, pointer)
 
@@ -138,35 +137,37 @@ def _reader(item: Value | Real) -> Callable[[Memory], Any]:
     return functools.partial(Lane.at, index=0)
 
 
+@functools.cache
+def _routines(real: object, width: int) -> dict[object, tuple[Routine, int, Callable[[Memory], Any]]]:
+    return {}
+
+
 def _compiled(
     formula: Callable[..., Any], arguments: Sequence[Any]
 ) -> tuple[Any, int, Callable[[Memory], Any]]:
-    """The LLVM function (result, *arguments) of a formula, its result's size, and how to read the result."""
+    """The routine (result, *arguments) of a formula, its result's size, and how to read the result."""
     trace, boxes = current(), [_boxed(argument) for argument in arguments]
-    key = (
-        formula,
-        trace.real,
-        *((type(box), box.group, box.size, box is a) for box, a in zip(boxes, arguments, strict=True)),
-    )
-    if key not in trace.routines:
-        was_in_routine, trace.in_routine = trace.in_routine, True
-        with trace.function(formula.__name__, [trace.vector] * (2 + len(boxes))) as function:
+    kinds = ((type(box), box.group, box.size, box is a) for box, a in zip(boxes, arguments, strict=True))
+    key, known = (formula, *kinds), _routines(trace.real, trace.width)
+    if key not in known:
+        trace = Trace(trace.real, trace.width)
+        trace.in_routine = True
+        with trace.active(), trace.function("main", [trace.vector] * (2 + len(boxes))) as function:
             places = (
                 Memory(pointer, box.size) for pointer, box in zip(function.args[1:-1], boxes, strict=True)
             )
             result = formula(*(_reader(a)(place) for a, place in zip(arguments, places, strict=True)))
             _store_each(_boxed(result).stored, function.args[0], early=True)
             prefetch.spread(function.args[-1])
-        trace.in_routine = was_in_routine
-        trace.routines[key] = function, _boxed(result).size, _reader(result)
-    return trace.routines[key]
+        known[key] = Routine(trace), _boxed(result).size, _reader(result)
+    return known[key]
 
 
 def _call(formula: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     function, size, read = _compiled(formula, arguments)
     inputs, output = [_boxed(argument).in_memory() for argument in arguments], Scratch(size)
     pointers = [memory.pointer for memory in (output, *inputs)]
-    current().builder.call(function, [*pointers, prefetch.next_portion(pointers[-1])])
+    function(*pointers, prefetch.next_portion(pointers[-1]))
     return read(output)
 
 
@@ -224,7 +225,9 @@ class Halving:
 
         for value, place in zip(values, places, strict=True):
             value.store(place.pointer)
-        left = cgutils.alloca_once_value(builder, self._count)
+        with builder.goto_entry_block():
+            left = builder.alloca(self._integers)
+        builder.store(self._count, left)
         test, body, after = map(builder.append_basic_block, ("test", DOUBLING, "after"))
         builder.cbranch(self._any, test, after).set_weights([1, 999])
         builder.position_at_end(test)

@@ -1,6 +1,7 @@
 """Fields and sums as a formula sees them from one site."""
 
 import copy
+import functools
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,13 +9,12 @@ from numbers import Integral
 from typing import Any, Generic, Self, TypeVar
 
 from llvmlite import ir
-from numba.core import cgutils
 
-from halo import sums
+from halo import emit, sums
 from halo.split import Triple, triple
 from hpclat.backend import pairs, prefetch
 from hpclat.backend.lanes import Lane, Real, vector
-from hpclat.backend.trace import INDEX, WORD, Memory, current
+from hpclat.backend.trace import INDEX, WORD, Memory, Routine, Trace, current
 from hpclat.backend.values import Value, light_routine
 
 T = TypeVar("T")
@@ -270,28 +270,21 @@ class SumView(View):
             raise IndexError(f"there are only {self._count} sums")
         trace = current()
         accumulator = trace.element(self._start(WORD), which * sums.WORDS)
-        trace.builder.call(_deposit(), [accumulator, vector(term), self._owned])
+        _deposit(trace.real, trace.width)(accumulator, vector(term), self._owned)
 
 
-def _deposit() -> Any:
-    """The one function (accumulator, terms, owned lanes) of a module. In place, it is slow to compile."""
-    trace = current()
-    if (key := (_deposit, trace.real)) not in trace.routines:
-        signature = ir.FunctionType(ir.VoidType(), [WORD.as_pointer(), trace.vector, INDEX])
-        trace.routines[key] = function = ir.Function(trace.module, signature, f"deposit{trace.width}")
-        function.linkage = "internal"
-        function.attributes.add("noinline")
-        outer, trace.builder = trace.builder, ir.IRBuilder(function.append_basic_block())
-        builder, (accumulator, terms, owned) = trace.builder, function.args
-        bits = ir.VectorType(INDEX, trace.width)([1 << lane for lane in range(trace.width)])
-        counts = builder.icmp_unsigned("==", builder.and_(trace.splat(owned), bits), bits)
-        terms = builder.select(counts, terms, trace.constant(0))
-        sums.emit_deposit(
-            builder, accumulator, builder.fpext(terms, ir.VectorType(ir.DoubleType(), trace.width))
-        )
-        builder.ret_void()
-        trace.builder = outer
-    return trace.routines[key]
+@functools.cache
+def _deposit(real: Any, width: int) -> Routine:
+    """Of an accumulator, the terms, and the owned lanes."""
+    trace = Trace(real, width)
+    builder, (accumulator, terms, owned) = emit.new_main(WORD.as_pointer(), trace.vector, INDEX)
+    bits = ir.VectorType(INDEX, width)([1 << lane for lane in range(width)])
+    counts = builder.icmp_unsigned("==", builder.and_(emit.splat(builder, owned, width), bits), bits)
+    terms = builder.select(counts, terms, trace.constant(0))
+    sums.emit_deposit(builder, accumulator, builder.fpext(terms, ir.VectorType(ir.DoubleType(), width)))
+    builder.ret_void()
+    trace.module = builder.module
+    return Routine(trace)
 
 
 def modes_between(first: Any, last: Any, views: Sequence[View]) -> Iterator[tuple[Any, tuple[Any, ...]]]:
@@ -304,12 +297,12 @@ def modes_between(first: Any, last: Any, views: Sequence[View]) -> Iterator[tupl
     begin, end = builder.shl(first, doubling), builder.shl(last, doubling)
     if isinstance(views[0], FieldView) and views[0].type.pairs:
         before, end = builder.block, builder.lshr(builder.add(end, WORD(1)), WORD(1))
-        with cgutils.for_range(builder, end) as loop, trace.inner_scope(), trace.in_pairs(before):
-            yield None, tuple(view.of_mode(loop.index) for view in views)
+        with emit.loop(builder, end) as index, trace.inner_scope(), trace.in_pairs(before):
+            yield None, tuple(view.of_mode(index) for view in views)
         return
-    with cgutils.for_range(builder, end, begin) as loop, trace.inner_scope():
-        mode = builder.lshr(loop.index, doubling)
-        yield mode, tuple(view.of_mode(loop.index if view.by_part else mode) for view in views)
+    with emit.loop(builder, end, begin) as index, trace.inner_scope():
+        mode = builder.lshr(index, doubling)
+        yield mode, tuple(view.of_mode(index if view.by_part else mode) for view in views)
 
 
 def each_mode(*views: Any) -> Iterator[tuple[Any, ...]]:

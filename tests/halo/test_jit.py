@@ -9,15 +9,21 @@ import pytest
 
 from halo.cache import load, store
 from halo.fingerprint import fingerprint
+from halo.jit import compiled
 from tests.support.launching import launch_python
 
 SOURCE = """
+import numpy as np
 from halo.jit import compiled
 from jit_callee import factor
 
 @compiled
+def scale(out, x):
+    out[0] = factor() * x
+
 def scaled(x):
-    return factor() * x
+    scale(out := np.zeros(1, int), x)
+    return out[0]
 """
 CALLEE = """
 from halo.jit import compiled
@@ -42,8 +48,8 @@ def call_afresh():
     """The result, and whether the code came from the cache."""
     for name in ("jit_caller", "jit_callee"):
         sys.modules.pop(name, None)
-    scaled = importlib.import_module("jit_caller").scaled
-    return scaled(10), bool(scaled.stats.cache_hits)
+    caller = importlib.import_module("jit_caller")
+    return caller.scaled(10), "made" not in vars(caller.scale)
 
 
 def test_compiled_code_is_used_again(cache):
@@ -51,7 +57,7 @@ def test_compiled_code_is_used_again(cache):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda data: data[:100], lambda data: data[:-900] + bytes(900), lambda _: b""]
+    "damage", [lambda data: data[:100], lambda data: data[:-300] + bytes(300), lambda _: b""]
 )
 def test_a_damaged_entry_is_replaced(cache, damage):
     call_afresh()
@@ -78,7 +84,7 @@ def test_cold_processes_share_a_cache_and_other_processors_keep_apart(cache):
     with ThreadPoolExecutor(len(settings)) as pool:
         results = list(pool.map(lambda env: launch_python("-c", script, cwd=cache.parent, env=env), settings))
     assert [result.stdout for result in results] == ["20\n"] * 3
-    assert len(list(cache.iterdir())) == 4  # Two functions for each of two processors.
+    assert len(list(cache.iterdir())) == 2
     assert call_afresh() == (20, True)
 
 
@@ -130,3 +136,26 @@ def test_an_entry_under_the_name_of_another_is_not_loaded(cache):
     assert load("one") == b"code"
     (cache / "one").rename(cache / "two")
     assert load("two") is None
+
+
+@compiled
+def weigh(out, values, real, whole):
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            out[i, j] = values[i, j] * real + whole
+
+
+def test_arrays_of_any_type_and_strides_reach_the_function():
+    values, out = np.arange(24, dtype=np.float32).reshape(4, 6).T[::-2], np.zeros((3, 4), complex)
+    weigh(out, values, 0.5, -3)
+    assert np.array_equal(out, values * 0.5 - 3)
+
+
+def test_a_result_that_python_would_not_get_is_refused():
+    with pytest.raises(TypeError, match="must return nothing"):
+        compiled(lambda x: x + 1)(1)
+
+
+def test_a_run_with_a_full_cache_does_not_import_numba():
+    script = "import sys, hpclat; hpclat.Simulation(4).step(0.1); print('numba' in sys.modules)"
+    assert [launch_python("-c", script).stdout for _ in range(2)][1] == "False\n"

@@ -28,10 +28,12 @@ def stack_sheets(
     `response` is given at the `momenta`, and `profile` on the sites as (x, y, 1, 1). Collective.
     """
     phi, V = Field(plane, "algebra", directions=1), Field(plane, "group", directions=1)
-    fourier, stream = momenta.fourier, f"nucleus {nucleus.upper()}"
+    fourier, stream, noise = momenta.fourier, f"nucleus {nucleus.upper()}", None
     scale = np.broadcast_to(profile, (*plane.grid.local_shape, 1))[..., 0]
     for sheet in range(sheets):
-        noise = random_block(plane.grid, seed, stream, plane.group.dimension, index=sheet, scale=scale)
+        noise = random_block(
+            plane.grid, seed, stream, plane.group.dimension, index=sheet, scale=scale, out=noise
+        )
         phi.write(fourier.filter(noise, response.reshape(fourier.shape), overwrite=True))
         plane.launch(add_sheet, phi, V)
     return V

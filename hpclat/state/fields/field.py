@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from halo.layout import reused
 from hpclat.backend.views import FieldType
 from hpclat.errors import InputError
 from hpclat.state.fields import bloch
@@ -143,13 +144,15 @@ class Field(Cells):
             raise IndexError(f"take consecutive planes, and one of {self.directions} directions")
         return chosen.start, (len(chosen), rows, columns)
 
-    def read(self, direction: int = 0, mode: int = 0, planes: slice = ALL) -> NDArray[Any]:
-        """A copy of some of this rank's x planes, as (x, y, z, *element)."""
+    def read(
+        self, direction: int = 0, mode: int = 0, planes: slice = ALL, out: NDArray[Any] | None = None
+    ) -> NDArray[Any]:
+        """A copy of some of this rank's x planes, as (x, y, z, *element). Colour vectors may reuse `out`."""
         if self.twists is not None:
             real, imaginary = (self.real_parts().read(direction, 2 * mode + k, planes) for k in range(2))
             return np.stack([real, imaginary], axis=-1).view(self.dtype)[..., 0]
         first, shape = self._extent(direction, planes)
-        block = np.empty((*shape, self.type.reals), self.real)
+        block = reused(out, (*shape, self.type.reals), self.real)
         self.lattice.layout.transfer(self._part(mode), direction, block, first, store=False)
         if self.kind == "group":
             return self.lattice.group.to_matrices(block)
@@ -165,7 +168,7 @@ class Field(Cells):
         block = np.broadcast_to(values, (*shape, *self.element_shape))
         if self.kind == "group":
             block = self.lattice.group.from_matrices(block)
-        block = np.require(block, self.real, ["C", "W"]).reshape(*shape, self.type.reals)
+        block = np.require(block, self.real, "C").reshape(*shape, self.type.reals)
         self.lattice.layout.transfer(self._part(mode), direction, block, first, store=True)
         self.changed()
 

@@ -48,13 +48,16 @@ def _project(vectors: Vectors, gradient: NDArray[np.complex128], longitudinal: b
 
 
 @compiled
-def overlaps(left: Vectors, right: Vectors) -> Reals:
-    """For each mode, the real part of left . right^*, summed over directions and components."""
-    result = np.zeros(len(left))
+def _add_overlaps(left: Vectors, right: Vectors, result: Reals) -> None:
     for mode in range(len(left)):
         for i in range(3):
             for component in range(left.shape[2]):
                 result[mode] += (left[mode, i, component] * right[mode, i, component].conjugate()).real
+
+
+def overlaps(left: Vectors, right: Vectors) -> Reals:
+    """For each mode, the real part of left . right^*, summed over directions and components."""
+    _add_overlaps(left, right, result := np.zeros(len(left)))
     return result
 
 

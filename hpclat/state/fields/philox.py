@@ -1,17 +1,16 @@
 """Philox-4x64-10 (Salmon, Moraes, Dror and Shaw, SC11) and Box and Muller's transform, in vector code."""
 
 import ctypes
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
+from halo import emit
 from halo.jit import native
-from hpclat.backend.lanes import Lane, Real, select, settled, sqrt, vector
+from hpclat.backend.lanes import Lane, Real, log, sin_and_cos, sqrt, vector
 from hpclat.backend.trace import INDEX, WORD, Trace, current
 
 MULTIPLIERS = 0xD2E7470EE14C6C93, 0xCA5A826395121157
@@ -47,31 +46,9 @@ def _uniforms(counter: Sequence[Any], key: Sequence[Any]) -> list[Real]:
     ]
 
 
-def _series(x: Real, terms: Sequence[float]) -> Real:
-    x = settled(x)
-    return functools.reduce(lambda total, term: total * x + term, terms[::-1], 0.0)  # type: ignore[arg-type, return-value]
-
-
 def box_muller(u: Real, v: Real) -> list[Real]:
-    """sqrt(-2 ln(1 - u)) times the cosine and the sine of 2 pi v. The C library would take lane by lane."""
-    trace = current()
-    builder = trace.builder
-    bits = builder.bitcast(vector(1 - u), _words(0).type)
-    exponent = builder.ashr(builder.sub(bits, _words(int(np.sqrt(0.5).view(np.int64)))), _words(52))
-    mantissa = Lane(builder.bitcast(builder.sub(bits, builder.shl(exponent, _words(52))), trace.vector))
-    power = Lane(builder.sitofp(builder.trunc(exponent, ir.VectorType(INDEX, trace.width)), trace.vector))
-    s = (1 - mantissa) / (1 + mantissa)  # The mantissa is between sqrt(1/2) and sqrt(2), so |s| < 0.18.
-    radius = sqrt(s * _series(s * s, [4 / n for n in range(1, 22, 2)]) - power * math.log(4))
-
-    quarters = Lane(trace.elementwise("rint", vector(4 * v)))
-    angle = settled((4 * v - quarters) * (math.pi / 2))
-    cos, sinc = (
-        _series(angle * angle, [(-1) ** k / math.factorial(2 * k + odd) for k in range(9)]) for odd in (0, 1)
-    )
-    behind = (quarters > 1.5) & (quarters < 3.5)
-    turned = (quarters > 0.5) & (quarters < 1.5) | behind & (quarters > 2.5)
-    radius, sin = select(behind, -radius, radius), settled(angle * sinc)
-    return [radius * select(turned, -sin, cos), radius * select(turned, cos, sin)]
+    radius, (sin, cos) = sqrt(-2 * log(1 - u)), sin_and_cos(2 * math.pi * v)
+    return [radius * cos, radius * sin]
 
 
 def generator(width: int, normal: bool) -> Callable[..., None]:
@@ -89,13 +66,13 @@ def _code(width: int, normal: bool) -> str:
         builder, (out, sites, scales, words) = trace.builder, main.args
         rows, count, *fixed = (builder.load(trace.element(words, k)) for k in range(6))
         fixed = [*map(trace.splat, fixed)]
-        with cgutils.for_range_slice(builder, WORD(0), rows, WORD(width)) as (row, _):
+        with emit.loop(builder, rows, step=width) as row:
             site, scale = (
                 builder.load(builder.bitcast(builder.gep(array, [row]), kind.as_pointer()), align=8)
                 for array, kind in ((sites, _words(0).type), (scales, trace.vector))
             )
-            with cgutils.for_range_slice(builder, WORD(0), count, WORD(4)) as (first, draw):
-                numbers = _uniforms([trace.splat(draw), site, *fixed[2:]], fixed[:2])
+            with emit.loop(builder, count, step=4) as first:
+                numbers = _uniforms([trace.splat(builder.lshr(first, WORD(2))), site, *fixed[2:]], fixed[:2])
                 if normal:
                     numbers = box_muller(*numbers[:2]) + box_muller(*numbers[2:])
                 for k, number in enumerate([vector(each * Lane(scale)) for each in numbers]):

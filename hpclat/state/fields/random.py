@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from halo.grid import Grid
 from halo.jit import vector_bytes
+from halo.layout import reused
 from hpclat.errors import InputError
 from hpclat.state.fields.field import ALL, Field
 from hpclat.state.fields.philox import generator
@@ -31,11 +32,12 @@ def random_block(
     index: int = 0,
     planes: slice = ALL,
     scale: ArrayLike = 1.0,
+    out: NDArray[np.float64] | None = None,
 ) -> NDArray[np.float64]:
     """`count` numbers for each site in some of this rank's x planes: uniform on [0, 1), or standard normal.
 
     `stream` names the purpose. `index` tells its uses apart, for instance by mode or by step. The numbers
-    are multiplied by `scale`, which may be given for each site.
+    are multiplied by `scale`, which may be given for each site. They may take the memory of `out`.
     """
     if not 0 <= seed < 2**64:
         raise InputError(f"seed = {seed} must be between 0 and 2^64 - 1")
@@ -43,7 +45,10 @@ def random_block(
     sites = (x[planes] * grid.shape[1] + y) * grid.shape[2] + z
     width = vector_bytes() // 4  # Two vectors, as one alone would wait for its own products.
     rows = sites.size + -sites.size % width
-    out, padded, scales = np.empty((rows, count)), np.zeros(rows, np.int64), np.zeros(rows)
+    out = reused(out, (*sites.shape, count) if rows == sites.size else (rows, count), float).reshape(
+        rows, count
+    )
+    padded, scales = np.zeros(rows, np.int64), np.zeros(rows)
     padded[: sites.size], scales[: sites.size].reshape(sites.shape)[...] = sites.ravel(), scale
     name = int.from_bytes(hashlib.sha256(stream.encode()).digest()[:8])
     words = np.array([*map(np.uint64, (rows, count, seed, name, direction, index))])

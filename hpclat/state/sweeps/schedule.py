@@ -110,7 +110,19 @@ def schedule(layout: Layout, remote_cells: Indices, threads: int, tile: Tile) ->
 
     table = np.empty((len(senders) + layout.cells, COLUMNS), np.int32)  # Only the rows used take up memory.
     starts = np.cumsum([0, *map(len, jobs)])
-    ends, slots = _plan(np.concatenate(jobs), starts, ordinary, threads, table)
+    tally, notes = np.empty(len(starts) + 1, np.int64), np.zeros((11, layout.cells), np.int32)
+    _plan(
+        np.concatenate(jobs),
+        starts,
+        ordinary,
+        threads,
+        table,
+        tally,
+        notes[:4],
+        notes[4:7],
+        notes[7:].ravel(),
+    )
+    *ends, slots = tally.tolist()
     table, owned = table[: ends[-1]], np.zeros(layout.cells, np.int32)
     owned[layout.cell(own)] = layout.owned(own)
     table[:, [SENDER_OWNS, UPDATED_OWNS]] = owned[table[:, [SENDER, UPDATED]]]
@@ -124,19 +136,23 @@ def schedule(layout: Layout, remote_cells: Indices, threads: int, tile: Tile) ->
 def _write_update(table: Table, row: int, cell: int, inbox: Table) -> None:
     table[row, UPDATED] = cell
     for k in range(4):
-        table[row, RECEIVED + k] = inbox[cell, k]
+        table[row, RECEIVED + k] = inbox[k, cell]
 
 
 @compiled
 def _plan(
-    senders: Table, starts: Indices, ordinary: NDArray[np.bool_], threads: int, table: Table
-) -> tuple[Indices, int]:
-    """Fill the table. Returns the row at which each job ends, the seams last, and the number of slots."""
-    cells = len(ordinary)
-    inbox = np.empty((cells, 4), np.int32)
-    heard, last_job, on_seam = np.zeros(cells, np.int32), np.zeros(cells, np.int32), np.zeros(cells, np.int32)
-    free = np.empty(4 * cells, np.int32)
-    ends = np.empty(len(starts), np.int64)
+    senders: Table,
+    starts: Indices,
+    ordinary: NDArray[np.bool_],
+    threads: int,
+    table: Table,
+    ends: Indices,
+    inbox: Table,
+    notes: Table,
+    free: Table,
+) -> None:
+    """Fill the table, and `ends` with the last row of each job and of the seams, and the number of slots."""
+    heard, last_job, on_seam = notes[0], notes[1], notes[2]
     row, slots = 0, threads
     for job in range(len(starts) - 1):
         spare = 0  # A job reuses only the slots that it has emptied itself.
@@ -151,7 +167,7 @@ def _plan(
                     spare -= 1
                 else:
                     free[0], slots = slots, slots + 1
-                table[row, SENT + k] = inbox[cell, k] = free[spare]
+                table[row, SENT + k] = inbox[k, cell] = free[spare]
                 if heard[cell] and last_job[cell] != job and last_job[cell] // threads == job // threads:
                     on_seam[cell] = 1
                 heard[cell], last_job[cell] = heard[cell] + 1, job
@@ -164,13 +180,12 @@ def _plan(
                     _write_update(table, row, cell, inbox)
                     heard[cell] = 0
                     for slot in range(3, -1, -1):
-                        free[spare], spare = inbox[cell, slot], spare + 1
+                        free[spare], spare = inbox[slot, cell], spare + 1
             row += 1
         ends[job] = row
-    for cell in range(cells):
+    for cell in range(len(ordinary)):
         if on_seam[cell]:
             table[row, SENDER] = -1
             _write_update(table, row, cell, inbox)
             row += 1
-    ends[-1] = row
-    return ends, slots
+    ends[-2], ends[-1] = row, slots
