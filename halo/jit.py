@@ -89,7 +89,7 @@ def symbol(write: Callable[..., str], given: tuple[Hashable, ...]) -> str:
 
 
 @functools.cache
-def native(write: Callable[..., str], given: tuple[Hashable, ...], *types: Any) -> Callable[..., None]:
+def native(write: Callable[..., str], given: tuple[Hashable, ...], *types: Any) -> Callable[..., Any]:
     """The function `main`, of these ctypes, in the LLVM module `write(*given)`. It runs free of the GIL."""
     name, engine = symbol(write, given), _engine()[0]
     if not (payload := cache.load(key := digest(name, _recipe()))):
@@ -97,7 +97,7 @@ def native(write: Callable[..., str], given: tuple[Hashable, ...], *types: Any) 
     if not engine.get_function_address(name):
         engine.add_object_file(binding.ObjectFileRef.from_data(payload))
         engine.finalize_object()
-    return ctypes.CFUNCTYPE(None, *types)(engine.get_function_address(name))
+    return ctypes.CFUNCTYPE(ctypes.c_int, *types)(engine.get_function_address(name))
 
 
 class _ForNumba:
@@ -112,7 +112,7 @@ class _ForNumba:
 
         if self._emits:
             return numba.extending.intrinsic(self.py_func)
-        bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+        bare: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
         return numba.njit(error_model="numpy", **bare)(self.py_func)
 
     @property
@@ -136,7 +136,8 @@ class _ForNumba:
                 kinds.append(type(number).__name__)
                 flat.append(number)
         types = (ctypes.c_double if isinstance(each, float) else ctypes.c_int64 for each in flat)
-        native(_translated, (self, *kinds), *types)(*flat)
+        if native(_translated, (self, *kinds), *types)(*flat) > 0:
+            raise RuntimeError(f"the compiled function {self.py_func.__name__} has raised an exception")
 
 
 _IGNORED = ctypes.c_int64()
@@ -164,7 +165,7 @@ def _translated(function: _ForNumba, *kinds: Any) -> str:
 
 
 def compiled(function: F) -> F:
-    """Like `numba.njit`, for a function that allocates nothing and raises nothing.
+    """Like `numba.njit`, for a function that allocates nothing.
 
     Python may call it with arrays and numbers, and gets its results in those arrays. Only another such
     function may take a returned value.

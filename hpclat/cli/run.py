@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def _lasting() -> Iterator[None]:
     """What imports make lives to the end. Searching it for garbage would be a fifth of a start."""
-    if "numba" in sys.modules or not gc.isenabled():  # This process is some other program's.
+    if "llvmlite" in sys.modules or not gc.isenabled():  # This process is some other program's.
         yield
         return
     gc.disable()

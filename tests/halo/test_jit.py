@@ -156,6 +156,17 @@ def test_a_result_that_python_would_not_get_is_refused():
         compiled(lambda x: x + 1)(1)
 
 
+def test_an_exception_is_not_lost():
+    @compiled
+    def check(x):
+        if x < 0:
+            raise ValueError
+
+    check(1)
+    with pytest.raises(RuntimeError, match="check has raised"):
+        check(-1)
+
+
 def test_a_run_with_a_full_cache_does_not_import_numba():
     script = "import sys, hpclat; hpclat.Simulation(4).step(0.1); print('numba' in sys.modules)"
     assert [launch_python("-c", script).stdout for _ in range(2)][1] == "False\n"

@@ -189,10 +189,10 @@ def test_the_manuals_observable_carries_its_labels_into_the_results(tmp_path, mo
     assert occupancy[-1].sel(momentum=3) == pytest.approx(math.exp(-0.6 * 3))
 
 
-def test_info_imports_neither_matplotlib_nor_numba(run):
+def test_info_imports_neither_matplotlib_nor_llvm(run):
     script = """
 import sys
-sys.modules["matplotlib"] = sys.modules["numba"] = None
+sys.modules["matplotlib"] = sys.modules["llvmlite"] = None
 from hpclat.cli.main import main
 assert main(["info", "."]) == 0
 """

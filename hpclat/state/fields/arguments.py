@@ -100,5 +100,7 @@ def words(arguments: Sequence[Any], thread: int = 0) -> bytes:
 
 def numbers(arguments: Sequence[Any], real: np.dtype[Any]) -> bytes:
     """Of arguments that are floats, or sequences of them."""
-    flat = [number for each in arguments for number in ((each,) if isinstance(each, _FLOAT) else each)]
+    flat: list[Any] = [
+        number for each in arguments for number in ((each,) if isinstance(each, _FLOAT) else each)
+    ]
     return array.array("d" if real.itemsize == 8 else "f", flat).tobytes()
