@@ -1,5 +1,6 @@
 """A background, or fluctuations, from a state file."""
 
+import functools
 import math
 from pathlib import Path
 from typing import Literal
@@ -40,6 +41,12 @@ class FileBackground(Background):
         state.origin |= of_background(header.origin or {})
 
 
+@functools.lru_cache(maxsize=2)
+def _recent_header(path: Path, *_stamps: int) -> Header:
+    """The resolver asks for it many times."""
+    return read_header(path)
+
+
 @register
 class FileFluctuations(Fluctuations):
     """All modes of a and e from a state file, with their `log_scale` and wave numbers.
@@ -64,7 +71,7 @@ class FileFluctuations(Fluctuations):
         return declared_in(header, "gives") if (header := self._header()) else ()
 
     def losses(self) -> dict[str, str]:
-        return course_in(header).lost if (header := self._header()) and header.modes else {}
+        return dict(course_in(header).lost) if (header := self._header()) and header.modes else {}
 
     def starts_from(self) -> Path:
         return self.path
@@ -72,8 +79,9 @@ class FileFluctuations(Fluctuations):
     def _header(self) -> Header | None:
         """A run that resumes no longer needs the file, and one that starts is refused by `check`."""
         try:
-            return read_header(self.path)
-        except InputError:
+            status = self.path.stat()
+            return _recent_header(self.path, status.st_ino, status.st_mtime_ns, status.st_size)
+        except (InputError, OSError):
             return None
 
     def twists(self, setting: Setting) -> list[list[float]] | None:
