@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from hpclat.formulas.force import force as force
     from hpclat.options.dimension import Dimension as Dimension
     from hpclat.physics.hydro.landau import landau_match as landau_match
+    from hpclat.physics.nuclei.listing import list_events as list_events
+    from hpclat.physics.nuclei.saturation import saturation_scale as saturation_scale
     from hpclat.physics.plasma.backgrounds import SpectrumBackground as SpectrumBackground
     from hpclat.physics.spectra.fits.response import spectral_function as spectral_function
     from hpclat.plan.job import Job as Job
@@ -89,6 +91,7 @@ _MODULES = {
     "global_sum": "api.toolkit",
     "inverse_fft": "api.toolkit",
     "landau_match": "physics.hydro.landau",
+    "list_events": "physics.nuclei.listing",
     "load_job": "plan.job",
     "load_results": "results.export.labelled",
     "log": "theory.derivatives.numbers",
@@ -97,6 +100,7 @@ _MODULES = {
     "register": "plan.registry",
     "restore_gauss_law": "api.toolkit",
     "run": "execution.scans.launch",
+    "saturation_scale": "physics.nuclei.saturation",
     "shifted": "api.toolkit",
     "sin": "theory.derivatives.numbers",
     "spectral_function": "physics.spectra.fits.response",

@@ -10,6 +10,7 @@ COMMANDS = (
     "init",
     "reference",
     "check",
+    "events",
     "run",
     "info",
     "plot",

@@ -17,6 +17,8 @@ from hpclat.cli.arguments import add_job_arguments, count, read_job, size
 if TYPE_CHECKING:
     from hpclat.plan.job import Job
 
+SEEDS_CHECKED = 10
+
 
 class _Report(NamedTuple):
     """Lines by their heading, and the bytes that the whole launch needs."""
@@ -94,6 +96,7 @@ def _of_run(job: "Job", ranks: int, room: float) -> _Report:
     lines |= {
         "batches": list(described(job, ranks, at_once)) if batched else [],
         "values": physical_values(job),
+        "fields": job.background.remarks(job.lattice.shape, [job.seed]),
     }
     return _Report(lines, ranks * needs.memory, disk)
 
@@ -113,6 +116,9 @@ def _of_scan(job: "Job", ranks: int) -> _Report:
     values: list[str] = []
     for lines, folder in ends.items():
         values += [f"in {folder}:", *(f"  {line}" for line in lines)] if len(ends) > 1 else lines
+    seeds = list(dict.fromkeys(each.values.get("seed", job.seed) for each in members))[:SEEDS_CHECKED]
+    last = job.member(members[-1])
+    same = all(last.record()[table] == job.record()[table] for table in ("background", "lattice"))
     rows = {
         "scan": [f"{len(members)} members: {', '.join(axes)}"],
         "lattice": list(
@@ -124,5 +130,10 @@ def _of_scan(job: "Job", ranks: int) -> _Report:
             f"{readable(least * found.disk)} to {readable(most * found.disk)}, in {job.output.directory}"
         ],
         "values": values,
+        "fields": [
+            line
+            for each in (job, last)[: 2 - same]
+            for line in each.background.remarks(each.lattice.shape, seeds)
+        ],
     }
     return _Report(rows, memory, most * found.disk)

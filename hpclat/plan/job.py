@@ -104,6 +104,13 @@ class Job(Options):
         return self
 
     @model_validator(mode="after")
+    def _add_records(self) -> Self:
+        asked = set(map(type, self.observables))
+        unasked = (each for each in self.background.records() if type(each) not in asked)
+        object.__setattr__(self, "observables", (*self.observables, *unasked))
+        return self
+
+    @model_validator(mode="after")
     def _can_be_exported(self) -> Self:
         if self.output.export:
             try:

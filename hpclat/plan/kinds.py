@@ -162,6 +162,14 @@ class Background(Initial):
         """The same with the keys that a job leaves to its table [units]. It may raise `ValueError`."""
         return self
 
+    def records(self) -> tuple["Observable", ...]:
+        """What a job with this background measures unasked."""
+        return ()
+
+    def remarks(self, shape: Sequence[int], seeds: Sequence[int]) -> list[str]:
+        """What `hpclat check` and a run's opening say of the fields of these seeds. Needs no MPI."""
+        return []
+
     @abstractmethod
     def apply(self, state: State, seed: int) -> None:
         """Set U and E of a new state, and its time if that is not zero. Collective."""

@@ -47,10 +47,22 @@ class SizedCollision(Collision, Sized):
             )
         return box / sites
 
+    def shift(self, sites: int) -> int:
+        """The whole sites by which half the impact parameter moves a nucleus from a file."""
+        return round(self.impact_parameter_fm / 2 / self.spacing(sites)) if self.impact_parameter_fm else 0
+
+    def warn_of_rounding(self, plane: Lattice) -> None:
+        sites, b = plane.shape[0], self.impact_parameter_fm
+        if b and abs((moved := 2 * self.shift(sites) * self.spacing(sites)) - b) > 1e-6:
+            plane.warnings.give(
+                None, f"a nucleus from a file moves by whole sites, as for b = {moved:g} fm and not {b:g} fm"
+            )
+
     def source_rows(self, plane: Lattice, nucleus: str) -> list[int]:
         """For this rank's x, those of a centred nucleus that the impact parameter moves there."""
         sites, rows = plane.shape[0], plane.grid.block[0]
-        shift = round(self.impact_parameter_fm / 2 / self.spacing(sites)) if self.impact_parameter_fm else 0
+        shift = self.shift(sites)
+        self.warn_of_rounding(plane)
         return [(x - DIRECTIONS[nucleus] * shift) % sites for x in range(rows.start, rows.stop)]
 
     def check_geometry(self, sites: int) -> None:

@@ -1,22 +1,26 @@
 """Finite nuclei: McLerran-Venugopalan charges whose density depends on the position."""
 
 import math
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field as Key
-from pydantic import PositiveFloat, PositiveInt, model_validator
+from pydantic import PositiveFloat, model_validator
 
 from halo.first_rank import on_first_rank
 from hpclat.errors import InputError
 from hpclat.options.dimension import HBAR_C
-from hpclat.physics.glasma.collision import doubt_if_rough
 from hpclat.physics.glasma.sheets import propagator, stack_sheets
-from hpclat.physics.glasma.sized import DIRECTIONS, FERMI, GEV, SizedCollision
-from hpclat.physics.nuclei.nucleons import Species, read_nucleons, sample_nucleons, thickness
+from hpclat.physics.glasma.sized import DIRECTIONS, FERMI, GEV
+from hpclat.physics.nuclei.files import map_rows
+from hpclat.physics.nuclei.geometry import NUCLEI, Geometry, would_wrap
+from hpclat.physics.nuclei.glauber import SUBSTRUCTURE, Event, stream
+from hpclat.physics.nuclei.observable import MEAN_QS, EventObservable, EventRecord
+from hpclat.physics.nuclei.profiles import Resolution, Sites, mean_square
+from hpclat.physics.nuclei.saturation import LARGEST_X, SMALLEST_X, squared_scale
+from hpclat.plan.kinds import Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting, require_wave_below
 from hpclat.state.fields.field import Field
@@ -24,57 +28,83 @@ from hpclat.state.fields.lattice import Lattice
 from hpclat.state.fields.momenta import Momenta, Reals
 from hpclat.state.state import State
 
-NUCLEI = ("a", "b")
+NUCLEON_G2MU = 1.5
+# These are IP-Glasma's. Its widths squared are 4 and 0.3 in 1/GeV^2.
+QS_OVER_G2MU, IP_SAT_WIDTH, HOT_SPOT_WIDTH = 0.8, 2 * HBAR_C, math.sqrt(0.3) * HBAR_C
 
 
 @register
-class FiniteNuclei(SizedCollision):
-    """The glasma of two nuclei of finite size, in the middle of the box. It needs the Bjorken geometry.
+class FiniteNuclei(Geometry):
+    """The glasma of two nuclei of finite size. It needs the Bjorken geometry.
 
-    Give each nucleus by one of its name, its nucleons and its map. Plain numbers are in the key's unit.
+    Give each nucleus by one of its name, its nucleons, its configurations and its map. Plain numbers are in
+    the key's unit.
     """
 
+    # A newer key is None by default, so that a job keeps the record with which an earlier version began it.
     kind: Literal["nuclei"] = "nuclei"
-    nucleus_a: Species | None = None
-    """Nucleus A by name. Its nucleons are drawn from a spherical Woods-Saxon density."""
-    nucleus_b: Species | None = None
-    """Nucleus B by name."""
-    nucleons_a: Path | None = None
-    """A text file with a line `x y` or `x y z` in fm for each nucleon of A, about the nucleus's centre."""
-    nucleons_b: Path | None = None
-    """That of B."""
-    map_a: Path | None = None
-    """A NumPy .npy file with g^2 mu of A in GeV on each site, as (nx, ny)."""
-    map_b: Path | None = None
-    """That of B."""
-    nucleon_g2mu_gev: Annotated[PositiveFloat, GEV] = 1.5
-    """g^2 mu at the centre of one nucleon. The centre of a lead nucleus has about 1.45 times as much."""
+    saturation: Literal["ip-sat"] | None = None
+    """Take g^2 mu from the Q_s of the IP-Sat model. When absent, (g^2 mu)^2 follows the thickness."""
+    rapidity: float | None = Key(default=None, ge=-20, le=20)
+    """For "ip-sat": y in x = Q_s exp(y)/sqrt(s) for A, and with -y for B. By default 0."""
+    bjorken_x: float | None = Key(default=None, ge=SMALLEST_X, le=LARGEST_X)
+    """For "ip-sat": one x for all sites of both nuclei, as the start of an evolution in rapidity."""
+    qs_over_g2mu: float | None = Key(default=None, ge=0.1, le=10)
+    """Q_s/(g^2 mu), by default 0.8. With "ip-sat" it sets the multiplicity."""
+    nucleon_g2mu_gev: Annotated[PositiveFloat, GEV] = NUCLEON_G2MU
+    """Without "ip-sat": g^2 mu at the centre of a smooth nucleon. Lead's is about 1.45 times as much."""
     nucleon_width_fm: Annotated[PositiveFloat, FERMI] = 0.4
-    """The w in a nucleon's share of (g^2 mu)^2, which falls as exp(-r^2 / (2 w^2))."""
-    minimum_distance_fm: Annotated[float, FERMI] = Key(default=0.9, ge=0, le=1.2)
-    """Between the nucleons of a named nucleus."""
+    """The w in a nucleon's thickness exp(-r^2 / (2 w^2)). With "ip-sat" the default is its fit, 0.3947."""
+    hot_spots: int | None = Key(default=None, ge=1, le=100)
+    """Make each nucleon of so many Gaussians, whose centres are drawn from its thickness."""
+    hot_spot_width_fm: Annotated[PositiveFloat | None, FERMI] = None
+    """The w of a hot spot, by default 0.108."""
+    strength_fluctuation: float | None = Key(default=None, ge=0, le=2)
+    """The standard deviation of the logarithm of each nucleon's or hot spot's thickness, whose mean stays."""
     mass_gev: Annotated[PositiveFloat, GEV] = 0.2
     """The infrared mass m in the potential rho / (k^2 + m^2), which confines it. The zero mode is kept."""
     cutoff_gev: Annotated[PositiveFloat | None, GEV] = None
     """The ultraviolet cutoff: leave out lattice momenta above this. When absent, all are kept."""
-    sheets: PositiveInt = 50
+    sheets: int = Key(default=50, ge=1, le=10_000)
     """The number of independent sheets in each nucleus, which share its charge."""
 
     @model_validator(mode="after")
-    def _has_two_nuclei(self) -> Self:
-        for each in NUCLEI:
-            if sum(source is not None for source in self._sources(each)) != 1:
-                raise ValueError(f"needs exactly one of nucleus_{each}, nucleons_{each} and map_{each}")
+    def _has_one_model(self) -> Self:
+        idle = {
+            'rapidity needs saturation = "ip-sat", and no bjorken_x': self.rapidity
+            and (self.bjorken_x or not self.saturation),
+            'bjorken_x needs saturation = "ip-sat"': self.bjorken_x and not self.saturation,
+            "hot_spot_width_fm needs hot_spots": self.hot_spot_width_fm and not self.hot_spots,
+            'nucleon_g2mu_gev does not act on "ip-sat", whose scale is qs_over_g2mu': self.saturation
+            and self.nucleon_g2mu_gev != NUCLEON_G2MU,
+            "a map is g^2 mu itself, so saturation, hot_spots and strength_fluctuation need nucleons": (
+                self.map_a and self.map_b and (self.saturation or self.hot_spots or self.strength_fluctuation)
+            ),
+            'saturation = "ip-sat" needs energy_gev': self.saturation
+            and not (self.energy_gev or self.bjorken_x),
+        }
+        if fault := next((text for text, found in idle.items() if found), None):
+            raise ValueError(fault)
+        spread = math.exp(abs(self.rapidity or 0))
+        low, high = spread / LARGEST_X, 1 / (spread * SMALLEST_X)
+        if self.energy_gev and not low <= self.energy_gev <= high:
+            raise ValueError(
+                f"energy_gev = {self.energy_gev:g} at the rapidity {self.rapidity or 0:g} is beyond the "
+                f"model, which needs x = (1 GeV) exp(+-y)/sqrt(s) from {SMALLEST_X:g} to "
+                f"{LARGEST_X:g}. Give the energy of a pair of nucleons, as in 200 or 5020"
+            )
+        if self.saturation and "nucleon_width_fm" not in self.model_fields_set:
+            object.__setattr__(self, "nucleon_width_fm", IP_SAT_WIDTH)
         return self
 
-    def _sources(self, nucleus: str) -> tuple[Species | None, Path | None, Path | None]:
-        if nucleus == "a":
-            return self.nucleus_a, self.nucleons_a, self.map_a
-        return self.nucleus_b, self.nucleons_b, self.map_b
+    @property
+    def width(self) -> float:
+        """That of the Gaussians that make the thickness."""
+        return (self.hot_spot_width_fm or HOT_SPOT_WIDTH) if self.hot_spots else self.nucleon_width_fm
 
     @property
-    def needs_spacing(self) -> bool:
-        return True
+    def qs_ratio(self) -> float:
+        return self.qs_over_g2mu or QS_OVER_G2MU
 
     def with_units(self, record: Mapping[str, Any]) -> Self:
         if (record.get("units") or {}).get("g2mu_gev"):
@@ -86,82 +116,145 @@ class FiniteNuclei(SizedCollision):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
-        self.check_geometry(setting.shape[0])
-        spacing = self.spacing(setting.shape[0])
+        sites, sides = setting.shape[0], setting.shape[:2]
+        spacing = self.spacing(sites)
         cutoff = self.cutoff_gev and self.cutoff_gev * spacing / HBAR_C
-        require_wave_below(cutoff, "background.cutoff_gev, in lattice units", setting.shape[:2])
-        for nucleus in NUCLEI:
-            _, listed, mapped = self._sources(nucleus)
-            if listed is not None:
-                read_nucleons(listed)
-            if mapped is not None:
-                _open_map(mapped, setting.shape[:2])
-            elif spacing > self.nucleon_width_fm:
-                raise InputError(
-                    f"a spacing of {spacing:.3g} fm does not resolve nucleons of the width "
-                    f"{self.nucleon_width_fm:g} fm. Use more sites, or a smaller box"
-                )
+        require_wave_below(cutoff, "background.cutoff_gev, in lattice units", sides)
+        if not self.is_framed(sites):
+            self.check_geometry(sites)
+        if not (self.map_a and self.map_b) and spacing > self.width:
+            raise InputError(
+                f"a spacing of {spacing:.3g} fm does not resolve "
+                f"{'hot spots' if self.hot_spots else 'nucleons'} of the width {self.width:.3g} fm. "
+                "Use more sites, or a smaller box"
+            )
+        self.glauber().event(0)
+        for path in filter(None, (self.map_a, self.map_b)):
+            if not max(line.max() for _, line in map_rows(path, sides, range(sites))):
+                raise InputError(f"{path} gives its nucleus no charge: the map is zero")
 
-    def nucleons(self, nucleus: str, seed: int) -> Reals:
-        """The x and y in fm of the nucleons of "a" or "b", from the middle of the box. Needs no MPI."""
-        species, listed, _ = self._sources(nucleus)
-        if listed is not None:
-            positions = read_nucleons(listed)
-        else:
-            assert species is not None
-            generator = np.random.Generator(np.random.Philox([seed, NUCLEI.index(nucleus)]))
-            positions = sample_nucleons(species, self.minimum_distance_fm, generator)
-        return positions[:, :2] + [DIRECTIONS[nucleus] * (self.impact_parameter_fm or 0) / 2, 0]
+    def records(self) -> tuple[Observable, ...]:
+        is_new = self.is_drawn or self.saturation or self.configurations_a or self.configurations_b
+        return (EventObservable(every=2**62),) if is_new and not self.has_map else ()
+
+    def remarks(self, shape: Sequence[int], seeds: Sequence[int]) -> list[str]:
+        events, spacing = [self.event(seed, shape[0]) for seed in seeds], self.spacing(shape[0])
+        block = [slice(None, None, max(1, int(self.width / (2 * spacing))))] * 2
+        resolutions = [
+            Resolution.of(
+                [self._g2mu(event, seed, each, shape, block) for each in NUCLEI], self.qs_ratio, spacing
+            )
+            for event, seed in zip(events, seeds, strict=True)
+        ]
+        worst = str(Resolution(*np.max(resolutions, axis=0)))
+        if len(seeds) > 1 or self.has_map:
+            return [f"at worst in the first {len(seeds)} events, " * (len(seeds) > 1) + worst]
+        left = sum(np.logical_or(*self._left_out(events[0], each, shape)).sum() for each in NUCLEI)
+        numbers = ", ".join(f"{name} = {value:.6g}" for name, value in events[0].numbers().items())
+        return [numbers + f"; {left} nucleons beyond or at the edge are left out" * bool(left), worst]
+
+    def sources(self, event: Event, seed: int, nucleus: str) -> tuple[Reals, Reals]:
+        """The centres of its Gaussians as (nucleons, spots, 2), and their shares of a nucleon."""
+        index, spots = NUCLEI.index(nucleus), self.hot_spots or 1
+        generator, spread = stream(seed, SUBSTRUCTURE + index), self.strength_fluctuation or 0.0
+        offsets = generator.normal(0, self.nucleon_width_fm, (len(event.nucleons[index]), spots, 2))
+        strengths = generator.lognormal(-(spread**2) / 2, spread, offsets.shape[:2])
+        offsets -= offsets.mean(axis=1, keepdims=True)
+        return event.nucleons[index][:, None] + offsets, strengths / spots
+
+    def _left_out(self, event: Event, nucleus: str, shape: Sequence[int]) -> tuple[NDArray[np.bool_], ...]:
+        """The nucleons outside the box, and the spectators that are dropped at its edge."""
+        index, box = NUCLEI.index(nucleus), self.spacing(shape[0]) * np.array(shape[:2])
+        outside = np.any(abs(event.nucleons[index]) > box / 2, axis=1)
+        margin = 2 * self.nucleon_width_fm + 1.5 * HBAR_C / self.mass_gev
+        framed = self.is_framed(shape[0])
+        return outside, would_wrap(event, index, box, margin) if framed else np.zeros_like(outside)
+
+    def _g2mu(
+        self, event: Event, seed: int, nucleus: str, shape: Sequence[int], block: Sequence[slice]
+    ) -> Reals:
+        """In GeV, on a block of the sites. Needs no MPI."""
+        if path := self.key("map", nucleus):
+            rows = (np.arange(shape[0])[block[0]] - DIRECTIONS[nucleus] * self.shift(shape[0])) % shape[0]
+            lines = {x: line[block[1]].copy() for x, line in map_rows(path, tuple(shape[:2]), set(rows))}
+            return np.array([lines[x] for x in rows])
+        kept = ~self._left_out(event, nucleus, shape)[1]
+        centres, shares = (each[kept] for each in self.sources(event, seed, nucleus))
+        sites = Sites.of(shape, self.spacing(shape[0]), block)
+        total = sites.gaussians(centres.reshape(-1, 2), shares.ravel(), self.width)
+        if not self.saturation:
+            return self.nucleon_g2mu_gev * (self.nucleon_width_fm / self.width) * np.sqrt(total)
+        boost = math.exp(DIRECTIONS[nucleus] * (self.rapidity or 0))
+        x = self.bjorken_x or boost / (self.energy_gev or math.nan)
+        thickness = total * (HBAR_C / self.width) ** 2 / (2 * math.pi)
+        return np.sqrt(squared_scale(thickness, x, per_gev=not self.bjorken_x)) / self.qs_ratio
+
+    def _shared_event(self, plane: Lattice, seed: int) -> Event:
+        return on_first_rank(plane.world, lambda: self.event(seed, plane.shape[0]))
 
     def charge_density(self, plane: Lattice, seed: int, nucleus: str) -> Reals:
         """g^2 mu of "a" or "b" in GeV, on this rank's (x, y). Collective."""
-        world, block, mapped = plane.world, plane.grid.block, self._sources(nucleus)[2]
-        if mapped is None:
-            positions = on_first_rank(world, lambda: self.nucleons(nucleus, seed))
-            x, y = ((np.arange(side) - side / 2) * self.spacing(plane.shape[0]) for side in plane.shape[:2])
-            g2mu = self.nucleon_g2mu_gev * np.sqrt(thickness(positions, self.nucleon_width_fm, x, y, block))
-        else:
-            with world.together():
-                whole = _open_map(mapped, plane.shape[:2])
-                g2mu = np.array(whole[self.source_rows(plane, nucleus), block[1]], float)
-                if not np.all(np.isfinite(g2mu) & (g2mu >= 0)):
-                    raise InputError(f"{mapped} holds a g^2 mu that is negative or not finite")
-        if world.max(g2mu.max()) <= (0 if mapped else 1e-3 * self.nucleon_g2mu_gev):
+        event = self._shared_event(plane, seed)
+        with plane.world.together():
+            g2mu = self._g2mu(event, seed, nucleus, plane.shape, plane.grid.block)
+        if plane.world.max(g2mu.max()) <= (0 if self.key("map", nucleus) else 1e-3 * self.nucleon_g2mu_gev):
             raise InputError(
-                f"nucleus {nucleus.upper()} has no charge in the box. "
-                + ("Its map is zero" if mapped else "Positions count in fm from the middle of the box")
+                f"nucleus {nucleus.upper()} has no charge in the box. Positions count in fm from its middle"
             )
         return g2mu
+
+    def _warn(self, plane: Lattice, seed: int, g2mu: Sequence[Reals]) -> None:
+        event, sites = self._shared_event(plane, seed), plane.shape[0]
+        if (resolution := Resolution.of(g2mu, self.qs_ratio, self.spacing(sites), plane.world)).needed > 1:
+            plane.warnings.give("spacing", str(resolution))
+        if self.has_map:
+            self.warn_of_rounding(plane)
+        for index, each in enumerate(NUCLEI):
+            # A box that is put around the overlap is meant to leave spectators out.
+            outside, hits = self._left_out(event, each, plane.shape)[0], event.hits[index]
+            if hits[outside].any() or (outside.any() and not self.is_framed(sites)):
+                plane.warnings.give(
+                    "nucleons",
+                    f"{outside.sum()} of the {len(outside)} nucleons of {each.upper()} lie outside the box "
+                    f"and are left out, {np.count_nonzero(hits[outside])} of them participants. "
+                    "Take a larger box",
+                )
+            if (path := self.key("nucleons", each)) and event.configurations[index]:
+                plane.warnings.give(
+                    None,
+                    f"{path} holds several nuclei of {len(outside)} nucleons, and the seed has drawn "
+                    f"configuration {event.configurations[index]}. "
+                    f"If it is one nucleus, give mass_number_{each}",
+                )
 
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
         momenta, per_gev = Momenta(plane.grid), self.spacing(plane.shape[0]) / HBAR_C
         cutoff = self.cutoff_gev and self.cutoff_gev * per_gev
         response = propagator(momenta.size * momenta.size, self.mass_gev * per_gev, cutoff)
         response *= per_gev / math.sqrt(self.sheets)
-        profiles = {each: self.charge_density(plane, seed, each)[..., None, None] for each in NUCLEI}
-        doubt_if_rough(plane, per_gev * float(plane.world.max(max(map(np.max, profiles.values())))))
+        profiles = {each: self.charge_density(plane, seed, each) for each in NUCLEI}
+        self._warn(plane, seed, list(profiles.values()))
         first, second = (
-            stack_sheets(plane, momenta, response, self.sheets, seed, each, profiles[each]) for each in NUCLEI
+            stack_sheets(plane, momenta, response, self.sheets, seed, each, profiles[each][..., None, None])
+            for each in NUCLEI
         )
         return first, second
 
+    def apply(self, state: State, seed: int) -> None:
+        super().apply(state, seed)
+        if self.has_map:
+            return
+        lattice = state.lattice
+        event = self._shared_event(lattice, seed)
+        sites = Sites.of(lattice.shape, self.spacing(lattice.shape[0]), lattice.grid.block)
+        near = [
+            sites.near(at[hits > 0], self.diameter)
+            for at, hits in zip(event.nucleons, event.hits, strict=True)
+        ]
+        larger = np.maximum(*(self.charge_density(lattice, seed, each) for each in NUCLEI))
+        if mean := self.qs_ratio * math.sqrt(mean_square(larger[near[0] & near[1]], lattice.world)):
+            state.origin[MEAN_QS] = mean
+        state.keep(EventRecord.of(event, mean))
+
     def is_isolated(self, state: State) -> bool:
         return True
-
-
-def _open_map(path: Path, sides: tuple[int, ...]) -> NDArray[Any]:
-    """The file as an array that is read only where it is used."""
-    try:
-        whole = np.lib.format.open_memmap(path, "r")
-    except OSError as error:
-        raise InputError(f"cannot read {path.absolute()}: {error.strerror}. Check the path") from None
-    except (ValueError, EOFError) as error:
-        raise InputError(
-            f"{path} is cut short or no .npy file of numbers ({error}). Use numpy.save"
-        ) from None
-    if whole.shape != tuple(sides) or whole.dtype.kind not in "iuf":
-        raise InputError(
-            f"{path} holds {whole.dtype} in the shape {whole.shape}, and the lattice needs real numbers in "
-            f"the shape {tuple(sides)}"
-        )
-    return whole

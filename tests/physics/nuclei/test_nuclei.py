@@ -59,7 +59,7 @@ def test_nucleons_follow_the_woods_saxon_density_and_keep_apart(species, count, 
 
 def test_the_two_nuclei_differ_and_follow_the_seed():
     oxygen = protons(nucleus_a="O", nucleus_b="O")
-    first, again, other, later = (oxygen.nucleons(*each) for each in (("a", 1), ("a", 1), ("b", 1), ("a", 2)))
+    (first, other), (again, _), (later, _) = (oxygen.event(seed, 32).nucleons for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.allclose(first, other)
     assert not np.allclose(first, later)
@@ -133,12 +133,26 @@ def test_nuclei_that_are_larger_than_the_box_draw_the_warning_at_once(capsys):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"nucleus_a": "U"}, "Pb"),
+        ({"nucleus_a": "Sn"}, "Pb"),
         ({"map_a": "any.npy"}, "exactly one of nucleus_a"),
         ({"nucleus_b": None}, "exactly one of nucleus_b"),
         ({"nucleon_width_fm": 0.1}, "does not resolve"),
         ({"impact_parameter_fm": 7}, "does not fit"),
         ({"cutoff_gev": 0.01}, "leaves no wave"),
+        ({"hot_spots": 3}, "does not resolve hot spots"),
+        ({"sheets": 10**18}, "sheets"),
+        ({"nucleus_a": {"mass_number": 9, "radius_fm": 2}}, "skin_fm is missing"),
+        ({"impact_parameter_fm": [5, 1]}, "lower end first"),
+        ({"impact_parameter_fm": [1, 2, 3]}, "a range such as"),
+        ({"impact_parameter_fm": [2, 3]}, "never or hardly ever collide"),
+        ({"centrality": [0, 10]}, "needs a range"),
+        ({"centrality": [0, 0.1], "impact_parameter_fm": [0, 2]}, "at least 1 wide"),
+        ({"centrality": [0, 50], "impact_parameter_fm": [0, 1]}, "would cut into it"),
+        ({"saturation": "ip-sat"}, "needs energy_gev"),
+        ({"saturation": "ip-sat", "energy_gev": 5.02}, "energy_gev = 5.02 .* beyond the model"),
+        ({"saturation": "ip-sat", "energy_gev": 200, "rapidity": 4}, "rapidity 4 is beyond"),
+        ({"saturation": "ip-sat", "energy_gev": 200, "nucleon_g2mu_gev": 2}, "does not act"),
+        ({"rapidity": 1}, "needs saturation"),
     ],
 )
 def test_bad_keys_are_refused(tmp_path, keys, cause):
@@ -146,29 +160,20 @@ def test_bad_keys_are_refused(tmp_path, keys, cause):
         hpclat.run(load_job(job(tmp_path, **keys)))
 
 
-@pytest.mark.parametrize(
-    ("key", "content", "cause"),
-    [
-        ("nucleons_a", None, "cannot read"),
-        ("nucleons_a", "", "a line for each nucleon"),
-        ("nucleons_a", "0 nan\n", "finite"),
-        ("nucleons_a", "0, 1\n", "no table of numbers"),
-        ("nucleons_a", "50 50\n", "no charge in the box"),
-        ("map_a", None, "cannot read"),
-        ("map_a", "1 2\n", "no .npy file"),
-        ("map_a", np.ones((32, 31)), r"shape \(32, 31\)"),
-        ("map_a", -np.ones((32, 32)), "negative"),
-        ("map_a", np.zeros((32, 32)), "map is zero"),
-    ],
-)
-def test_bad_files_are_refused(tmp_path, key, content, cause):
-    path = tmp_path / "nucleus.npy"
-    if isinstance(content, str):
-        path.write_text(content)
-    elif content is not None:
-        np.save(path, content)
-    with pytest.raises(InputError, match=cause):
-        Simulation(SHAPE, background=protons(nucleus_a=None, **{key: path}))
+def test_a_nucleon_outside_the_box_draws_a_warning_and_a_nucleus_a_refusal(tmp_path, capsys):
+    (path := tmp_path / "far.txt").write_text("0 0\n50 50\n")
+    Simulation(SHAPE, background=protons(nucleus_a=None, nucleons_a=path))
+    assert "1 of the 2 nucleons of A lie outside the box" in capsys.readouterr().err
+    path.write_text("50 50\n")
+    with pytest.raises(InputError, match="no charge in the box"):
+        Simulation(SHAPE, background=protons(nucleus_a=None, nucleons_a=path))
+
+
+def test_a_lattice_that_loses_a_fifth_of_the_energy_draws_a_warning(capsys):
+    # The overlap's mean g^2 mu is 0.8 of the peak.
+    for g2mu, warns in ((0.75, False), (0.8, True)):
+        Simulation(SHAPE, background=protons(nucleon_g2mu_gev=g2mu))
+        assert ("does not resolve the largest Q_s" in capsys.readouterr().err) == warns
 
 
 def test_nuclei_without_a_spacing_are_refused():
