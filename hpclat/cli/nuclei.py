@@ -34,9 +34,9 @@ def execute(arguments: argparse.Namespace) -> int:
     with world().together():
         import_all(arguments.imports)
     job, paths = common_job(world(), arguments.job, arguments.overrides), (arguments.path_a, arguments.path_b)
-    write_wilson_lines(
+    settings = write_wilson_lines(
         job, *paths, format=arguments.format, text=arguments.text, overwrite=arguments.overwrite
     )
     if speaks():
-        print(*paths, sep="\n")
+        print(*paths, settings, sep="\n")
     return 0

@@ -1,4 +1,4 @@
-"""Links from NERSC, ILDG, SciDAC and MILC files."""
+"""Links from other codes' gauge configurations."""
 
 import functools
 from dataclasses import replace
@@ -19,10 +19,12 @@ from hpclat.state.state import State
 from tests.support import paper
 from tests.support.configurations import (
     bare_bytes,
+    bridge_bytes,
     ildg_bytes,
     lime_record,
     milc_bytes,
     nersc_bytes,
+    openqcd_bytes,
     scidac_bytes,
     stored,
 )
@@ -78,6 +80,7 @@ needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the public samp
         ("lat.sample.l4448.foreign", 4, 3, None, 0.581541342478, 1e-7),
         ("hmc-4444-su2.ildg", 4, 2, None, 0.437752936458, 1e-11),
         ("hmc-4444-su3.ildg", 4, 3, None, 0.573003815931, 1e-11),
+        ("bridge-4444-su3.txt", 4, 3, None, 0.611145937780, 1e-11),
     ],
 )
 def test_public_files_give_their_checksums_and_plaquettes(
@@ -139,6 +142,23 @@ def test_one_of_several_records_is_chosen_and_other_fields_are_passed_over(load)
     )
     with pytest.raises(InputError, match="record from 0 to 0"):
         load(content, record=1)
+
+
+@pytest.mark.parametrize("ending", [b"\n", b"\r\n"])
+@pytest.mark.parametrize("checksum", [False, True])
+def test_a_line_end_may_follow_the_last_record(load, ending, checksum):
+    content = ildg_bytes(LINKS, checksum=checksum)
+    assert np.array_equal(load(content + ending), load(content))
+
+
+def test_text_is_read_however_it_was_saved(load):
+    content, expected = bridge_bytes(LINKS), load(nersc_bytes(LINKS))
+    for variant in (
+        content,
+        b"\xef\xbb\xbf# beta = 6\r\n" + content.replace(b"\n", b"\r\n").strip(),
+        content.replace(b"e", b"D").replace(b"\n-", b" -"),
+    ):
+        assert np.array_equal(load(variant), expected)
 
 
 def test_loose_headers_are_read(load):
@@ -223,6 +243,7 @@ BAD_FILES = {
         ildg(precision=32),
         milc_bytes(LINKS)[:-8],
         scidac_bytes(LINKS, precision="F"),
+        openqcd_bytes(LINKS[:, :, :2, :2])[:-8],
     ],
     "makes no sense": [nersc(DIMENSION_1=-4, DIMENSION_2=-3), ildg(precision=16)],
     "has no (DIMENSION_2|lz)": [nersc(DIMENSION_2=None), ildg(lz=None), ildg(lz="<")],
@@ -232,7 +253,12 @@ BAD_FILES = {
     "byte order": [nersc(FLOATING_POINT="IEEE64LITTLE", CHECKSUM=None)],
     "ends too early": [ildg()[:100], ildg()[:5000], ildg()[:-20], milc_bytes(LINKS)[:50]],
     "no LIME record starts": [ildg() + bytes(200)],
-    "not the links of any": [lime_record("scidac-binary-data", bytes(size)) for size in (0, 8, 576)],
+    "not the links of any": [
+        *(lime_record("scidac-binary-data", bytes(size)) for size in (0, 8, 576)),
+        bridge_bytes(LINKS)[:-100],
+    ],
+    "which is no number": [bridge_bytes(LINKS).replace(b".", b",")],
+    "more than 1024 LIME records": [lime_record("ildg-binary-data", b"") * 2000],
     "2 gauge fields. Set background.record": [ildg() + ildg()],
     r"The size fits 64-bit SU\(2\) links with 2 rows": [
         nersc_bytes(paper.random_group((4, *SHAPE, 1)), DATATYPE="4D_SU3_GAUGE_3x3"),
@@ -296,6 +322,16 @@ def test_any_ranks_read_the_bits_of_one(shared_path, writer):
     path = written_once(shared_path / "links", writer(LINKS, 2, 32))
     state = start(path, time_slice=1, ranks=world())
     assert np.array_equal(state.U.get(), start(path, time_slice=1).U.get()[:, *state.lattice.grid.block])
+
+
+@pytest.mark.parametrize("ranks", [alone, pytest.param(world, marks=pytest.mark.mpi)])
+@pytest.mark.parametrize("writer", [openqcd_bytes, bridge_bytes])
+def test_openqcds_order_and_bridges_text_give_each_slice(shared_path, writer, ranks):
+    links = paper.random_group((4, 6, 4, 8, 2), 3)
+    path = written_once(shared_path / "links", writer(links))
+    for time_slice in range(2):
+        state = start(path, time_slice, shape=(6, 4, 8), ranks=ranks())
+        assert_allclose(state.U.get(), links[:3, *state.lattice.grid.block, time_slice], rtol=0, atol=1e-14)
 
 
 @pytest.mark.mpi

@@ -89,6 +89,22 @@ def milc_bytes(links, rows=None, bits=64, order=">", sites=None):
     return header + listed + struct.pack(f"{order}2I", *sums) + data
 
 
+def openqcd_bytes(links):
+    nx, ny, nz, nt = links.shape[1:5]
+    content = struct.pack("<4id", nt, nx, ny, nz, 1.5)
+    for t, x, y, z in np.ndindex(nt, nx, ny, nz):
+        site = np.array([x, y, z, t])
+        for axis in (3, 0, 1, 2) if site.sum() % 2 else ():
+            content += (
+                links[axis, *site].tobytes() + links[axis, *(site - np.eye(4, dtype=int)[axis])].tobytes()
+            )
+    return content
+
+
+def bridge_bytes(links):
+    return "".join(f"{each:.16e}\n" for each in stored(links, None, 64, "=").view(float).ravel()).encode()
+
+
 def bare_bytes(links, rows=None, bits=64, order=">"):
     """An ILDG file with no record but the links."""
     return lime_record("ildg-binary-data", stored(links, rows, bits, order).tobytes())

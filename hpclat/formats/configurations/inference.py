@@ -62,7 +62,7 @@ def find_encoding(file: BinaryIO, stated: Stated) -> Encoding:
     if best is not None and (stated.shape or _unitary_share(file, stated, best) > 0.5):
         return best
     if stated.shape is None:
-        raise Unreadable(f"states no sides, and its {stated.size} bytes are not the links of any SU(N)")
+        raise Unreadable("states no sides, and its numbers are not the links of any SU(N). Is it cut short?")
     others = fitting_encodings(replace(stated, colours=None, rows=None, bits=None, byte_order=None))
     remedy = "Copy the file again, or correct the header"
     if others:

@@ -1,35 +1,18 @@
-"""What all formats share: an array [t, z, y, x, direction, row, column] of links, somewhere in a file."""
+"""What the formats share: links somewhere in a file, mostly as [t, z, y, x, direction, row, column]."""
 
 import math
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
-from hpclat.errors import InputError
 
 Numbers = NDArray[np.int64]
 
 
 class Unreadable(Exception):
     """What is wrong with a configuration, as the end of a sentence that starts with its name."""
-
-
-@contextmanager
-def open_binary(path: Path) -> Iterator[BinaryIO]:
-    """The open file. Trouble with it in the body becomes an `InputError` on this rank."""
-    try:
-        with path.open("rb") as file:
-            yield file
-    except OSError as error:
-        raise InputError(f"cannot read the configuration {path}: {error.strerror}. Check its path") from None
-    except Unreadable as error:
-        raise InputError(f"the configuration {path} {error}") from None
 
 
 def read_exactly(file: BinaryIO, offset: int, count: int) -> bytes:
@@ -109,6 +92,7 @@ class Stated:
     byte_order: str | None = None
     checksum: Checksum | None = None
     site_list: SiteList | None = None
+    at_odd_sites: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,6 +104,7 @@ class FileLayout:
     offset: int
     checksum: Checksum | None = None
     site_list: SiteList | None = None
+    at_odd_sites: bool = False
     assumed: bool = False
 
     @property

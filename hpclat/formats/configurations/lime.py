@@ -1,5 +1,6 @@
 """ILDG and SciDAC files: LIME containers, with XML records that describe the binary ones."""
 
+import itertools
 import math
 import os
 import re
@@ -22,7 +23,8 @@ from hpclat.formats.configurations.layout import (
 MAGIC = bytes.fromhex("456789ab")
 # The magic number, the version and flags, the length of the content, and the record's type.
 RECORD_HEADER = struct.Struct(">4s4xQ128s")
-LONGEST_XML = 1 << 20
+LONGEST_XML = 1 << 16
+MOST_RECORDS = 1024
 BINARY = ("ildg-binary-data", "scidac-binary-data")
 SIDES = ("lx", "ly", "lz", "lt")
 
@@ -36,6 +38,8 @@ class Record(NamedTuple):
 def _records(file: BinaryIO) -> Iterator[Record]:
     position, end = 0, file.seek(0, os.SEEK_END)
     while position < end:
+        if end - position < RECORD_HEADER.size and not read_exactly(file, position, end - position).strip():
+            return  # Some writers end the file with a line end.
         magic, size, name = RECORD_HEADER.unpack(read_exactly(file, position, RECORD_HEADER.size))
         if magic != MAGIC:
             raise Unreadable(f"is damaged: no LIME record starts at byte {position}. Copy it again")
@@ -59,7 +63,8 @@ def _entries(file: BinaryIO, records: list[Record], kind: str) -> dict[str, str]
     if record is None:
         return {}
     text = read_exactly(file, record.offset, min(record.size, LONGEST_XML)).decode("latin-1")
-    elements = re.findall(r"<(?:\w+:)?(\w+)(?:\s[^<>]*)?>([^<>]*)</", re.sub(r"(?s)<!--.*?-->", "", text))
+    text = re.sub(r"(?s)<!--.*?(?:-->|\Z)", "", text)
+    elements = re.findall(r"<(?:\w+:)?(\w+)(?:\s[^<>]*)?>([^<>]*)</", text)
     return {name.lower(): value.strip() for name, value in elements}
 
 
@@ -124,7 +129,9 @@ def _describe(file: BinaryIO, records: list[Record], index: int) -> Stated | str
 
 def read_headers(file: BinaryIO) -> list[Stated]:
     """One for each gauge field. The byte order is left open, as a little-endian file cannot say so."""
-    records = list(_records(file))
+    records = list(itertools.islice(_records(file), MOST_RECORDS + 1))
+    if len(records) > MOST_RECORDS:
+        raise Unreadable(f"has more than {MOST_RECORDS} LIME records, which is the limit. Extract its links")
     found = [_describe(file, records, k) for k, record in enumerate(records) if record.kind in BINARY]
     if fields := [each for each in found if isinstance(each, Stated)]:
         return fields

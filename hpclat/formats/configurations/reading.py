@@ -1,8 +1,9 @@
 """From a configuration of any format to this rank's links."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from halo.drafts import refresh_name
 from halo.grid import Grid
 from halo.world import World
 from hpclat.errors import InputError
-from hpclat.formats.configurations import lime, milc, nersc
+from hpclat.formats.configurations import lime, milc, nersc, openqcd, text
 from hpclat.formats.configurations.inference import find_encoding, find_shape
 from hpclat.formats.configurations.layout import (
     FileLayout,
@@ -19,14 +20,29 @@ from hpclat.formats.configurations.layout import (
     Stated,
     Unreadable,
     completed,
-    open_binary,
 )
 from hpclat.state.fields.checks import IMPORT_TOLERANCE, distance_from_group, projected
 
 CHUNK_BYTES = 1 << 21
 
 
+@contextmanager
+def open_binary(path: Path) -> Iterator[BinaryIO]:
+    """The open file, or the numbers in its text. Trouble in the body becomes an `InputError` on this rank."""
+    try:
+        with path.open("rb") as file:
+            is_text = text.START.match(file.read(text.PIECE_BYTES))
+            yield cast(BinaryIO, text.TextAsDoubles(file)) if is_text else file
+    except OSError as error:
+        raise InputError(f"cannot read the configuration {path}: {error.strerror}. Check its path") from None
+    except Unreadable as error:
+        raise InputError(f"the configuration {path} {error}") from None
+
+
 def _read_headers(file: BinaryIO) -> list[Stated]:
+    if isinstance(file, text.TextAsDoubles):
+        return [file.header()]
+    file.seek(0)
     start = file.read(64)
     if start.startswith(lime.MAGIC):
         return lime.read_headers(file)
@@ -34,9 +50,11 @@ def _read_headers(file: BinaryIO) -> list[Stated]:
         return [nersc.read_header(file)]
     if start[:4] in milc.MAGICS:
         return [milc.read_header(file)]
+    if stated := openqcd.read_header(file):
+        return [stated]
     raise Unreadable(
-        "is not a NERSC, ILDG, SciDAC or MILC file. Unpack it if it is compressed; for one of hpclat's "
-        'state files, set kind = "file"'
+        "is not a NERSC, ILDG, SciDAC or MILC file, nor openQCD's, nor plain ASCII numbers as in Bridge++'s "
+        'text. Unpack it if it is compressed; for one of hpclat\'s state files, set kind = "file"'
     )
 
 
@@ -53,7 +71,9 @@ def read_layout(path: Path, sides: Sequence[int], record: int | None = None) -> 
         encoding = find_encoding(file, stated)
         if stated.shape is None:
             return find_shape(file, stated, encoding, sides)
-        return FileLayout(stated.shape, encoding, stated.offset, stated.checksum, stated.site_list)
+        return FileLayout(
+            stated.shape, encoding, stated.offset, stated.checksum, stated.site_list, stated.at_odd_sites
+        )
 
 
 def _chunks(layout: FileLayout, first: int, last: int) -> Iterator[tuple[int, int]]:
@@ -89,7 +109,8 @@ def read_planes(
     colours, rows, bits, _ = layout.encoding
     block = np.empty((*grid.local_shape, rows, colours), f"c{bits // 4}")
     corner = np.array([*grid.start, time_slice])
-    (_fill_in_order if layout.site_list is None else _fill_by_list)(block, file, layout, corner, direction)
+    fill = openqcd.fill if layout.at_odd_sites else _fill_by_list if layout.site_list else _fill_in_order
+    fill(block, file, layout, corner, direction)
     for x, plane in enumerate(block):
         links = completed(plane)
         distance = distance_from_group(links)

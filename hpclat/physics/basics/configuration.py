@@ -8,8 +8,8 @@ from pydantic import Field
 
 from halo.first_rank import on_first_rank
 from hpclat.errors import InputError, warn
-from hpclat.formats.configurations.layout import FileLayout, open_binary
-from hpclat.formats.configurations.reading import read_layout, read_planes, verify_checksum
+from hpclat.formats.configurations.layout import FileLayout
+from hpclat.formats.configurations.reading import open_binary, read_layout, read_planes, verify_checksum
 from hpclat.plan.kinds import Background
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
@@ -18,7 +18,7 @@ from hpclat.state.state import State
 
 @register
 class ConfigurationBackground(Background):
-    """The spatial links of one time slice of a NERSC, ILDG, SciDAC or MILC configuration, with E = 0."""
+    """The links of one time slice of a NERSC, ILDG, SciDAC, MILC, openQCD or Bridge++ file, with E = 0."""
 
     kind: Literal["configuration"] = "configuration"
     path: Path

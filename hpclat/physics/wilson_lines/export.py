@@ -1,14 +1,14 @@
 """The Wilson lines of a job's two nuclei, as IP-Glasma's files."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from halo.agreement import collective
 from halo.first_rank import on_first_rank
 from halo.world import Communicator, world_of
-from hpclat.errors import InputError
+from hpclat.errors import InputError, warn
 from hpclat.formats.writing import check_writable
 from hpclat.options.arguments import checked, checked_path
 from hpclat.options.base import kind_name
@@ -30,8 +30,29 @@ def write_wilson_lines(
     text: bool = False,
     overwrite: bool = False,
     comm: Communicator = None,
-) -> None:
-    """Write the nuclei that a job collides, each where its impact parameter puts it. Collective."""
+) -> str:
+    """Write the Wilson lines of the nuclei that a job collides, as IP-Glasma's files. Collective.
+
+    Parameters
+    ----------
+    job
+        A job with a collision, its file or its tables. Each nucleus is where the impact parameter puts it.
+    path_a, path_b
+        The files to write.
+    format
+        "ip-glasma-1" or "ip-glasma-2": the layout that version 1.x or 2.0 writes.
+    text
+        Write text, and not binary.
+    overwrite
+        Replace files that exist.
+    comm
+        The ranks that share the work; by default all.
+
+    Returns
+    -------
+    str
+        The settings with which IP-Glasma reads the files.
+    """
     world, call = world_of(comm), "write_wilson_lines"
     with collective(world, call, job=job, paths=(path_a, path_b), format=format, text=text):
         paths = checked_path(call, "path_a", path_a), checked_path(call, "path_b", path_b)
@@ -44,6 +65,30 @@ def write_wilson_lines(
         plane = Lattice((*loaded.lattice.shape[:2], 1), loaded.lattice.colours, world=world)
         for V, path in zip(loaded.background.wilson_lines(plane, loaded.seed), paths, strict=True):
             write_lines(V, path, layout, box)
+    for warning in _warnings(loaded, layout, text):
+        warn(world, warning)
+    return _settings(loaded, layout, text)
+
+
+def _settings(job: Job, layout: Layout, text: bool) -> str:
+    side, scale = job.lattice.shape[0], scale_of(job.record())
+    names = ("V-0", "V-1") if layout == "ip-glasma-1" else ("WilsonLine_1", "WilsonLine_2")
+    units = f"L {side * scale.spacing:.12g}, g {scale.g:g}, " if scale else ""
+    return (
+        f"Run IP-Glasma with readInitialWilsonLines {1 if text else 2}, size {side}, {units}bmin 0, bmax 0. "
+        "The nuclei are in place, and any impact parameter would move them again, in hpclat too.\n"
+        f"With seed 0 on one rank it looks for {' and '.join(name + '.txt' * text for name in names)}."
+    )
+
+
+def _warnings(job: Job, layout: Layout, text: bool) -> Iterator[str]:
+    if job.lattice.colours != 3:
+        yield f"IP-Glasma reads every file as SU(3), and these are {job.lattice.group}: it cannot use them"
+    if text and layout == "ip-glasma-1":
+        yield (
+            "IP-Glasma 1.x writes text by columns, as here, but reads it by rows, so it will get each matrix "
+            "transposed. For it to read, write binary files, or text in the format ip-glasma-2"
+        )
 
 
 def _checked_box(job: Job, paths: tuple[Path, Path], text: bool, overwrite: bool) -> float | None:

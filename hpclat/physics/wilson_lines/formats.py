@@ -6,6 +6,8 @@ a line `ix iy Re Im ...` for each site, with x in the outer loop. No file says w
                  binary                  text
     ip-glasma-1  y is the outer loop     matrices by columns
     ip-glasma-2  x is the outer loop     matrices by rows
+
+That is what each version writes. Both read text by rows.
 """
 
 import functools
@@ -13,10 +15,9 @@ import math
 import os
 import struct
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ from numpy.typing import NDArray
 from halo import drafts
 from halo.first_rank import on_first_rank
 from hpclat.errors import InputError
+from hpclat.formats.tables import readable, rows, text_encoding
 from hpclat.formats.writing import reporting
 from hpclat.plan.units import SAME_LENGTH
 from hpclat.state.fields.field import Field
@@ -45,32 +47,12 @@ class LinesHeader:
     box: float | None
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
-    try:
-        with path.open("rb") as file:
-            yield file
-    except OSError as error:
-        raise InputError(f"cannot read {path.absolute()}: {error.strerror}. Check the path") from None
-
-
-def _is_text(file: BinaryIO) -> bool:
-    """A binary header has zero bytes, and what is neither kind is best refused as a binary file."""
-    start = file.read(_HEADER.size)
-    file.seek(0)
-    return start.isascii() and b"\0" not in start
-
-
-def _site_lines(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
-    """The lines that are not blank, with their numbers."""
-    return ((number, line) for number, line in enumerate(file, 1) if not line.isspace())
-
-
-def _binary_header(file: BinaryIO, path: Path) -> LinesHeader:
-    size = os.fstat(file.fileno()).st_size
+def _binary_header(path: Path) -> LinesHeader:
+    with readable(path), path.open("rb") as file:
+        size, header = os.fstat(file.fileno()).st_size, file.read(_HEADER.size)
     if size < _HEADER.size:
         raise InputError(f"{path} is cut short: it has {size} bytes, less than a header. Copy it again")
-    side, colours, box, spacing, _ = _HEADER.unpack(file.read(_HEADER.size))
+    side, colours, box, spacing, _ = _HEADER.unpack(header)
     if not (0 < side <= 2**16 and 2 <= colours <= 64):
         raise InputError(
             f"{path} is no file of IP-Glasma's Wilson lines: its header gives {side} sites a side and "
@@ -89,9 +71,9 @@ def _binary_header(file: BinaryIO, path: Path) -> LinesHeader:
     return LinesHeader(side, colours, box)
 
 
-def _text_header(file: BinaryIO, path: Path) -> LinesHeader:
-    lines = _site_lines(file)
-    columns = len(next(lines, (0, b""))[1].split())
+def _text_header(path: Path) -> LinesHeader:
+    lines = rows(path)
+    columns = len(first.numbers()) if (first := next(lines, None)) else 0
     colours = math.isqrt(max(0, columns - 2) // 2)
     if colours < 2 or columns != 2 + 2 * colours**2:
         raise InputError(
@@ -108,41 +90,30 @@ def _text_header(file: BinaryIO, path: Path) -> LinesHeader:
 
 def read_lines_header(path: Path) -> LinesHeader:
     """Refuses a file of the wrong length. The lines of a text file are counted for it. Needs no MPI."""
-    with _opened(path) as file:
-        return _text_header(file, path) if _is_text(file) else _binary_header(file, path)
+    return _text_header(path) if text_encoding(path) else _binary_header(path)
 
 
 def read_box(path: Path) -> float | None:
     """The `box` of the header, without going through a text file."""
-    with _opened(path) as file:
-        return None if _is_text(file) else _binary_header(file, path).box
-
-
-def _parsed(line: bytes, site: tuple[int, int], colours: int, place: str) -> Matrices:
-    try:
-        numbers = np.array(line.split(), float)
-    except ValueError:
-        raise InputError(f"{place} holds something that is no number") from None
-    if len(numbers) != 2 + 2 * colours**2:
-        raise InputError(
-            f"{place} has {len(numbers)} columns, not {2 + 2 * colours**2}. The file may be cut short"
-        )
-    if (numbers[0], numbers[1]) != site:
-        raise InputError(f"{place} is that of the site {numbers[0]:g} {numbers[1]:g}, where {site} belongs")
-    return numbers[2:].view(complex).reshape(colours, colours)
+    return None if text_encoding(path) else _binary_header(path).box
 
 
 def read_lines(path: Path, layout: Layout, side: int, colours: int, xs: Sequence[int], ys: range) -> Matrices:
     """The matrices at these x and y, as (x, y, N, N), from a file that has been found to fit."""
     block = np.full((len(xs), len(ys), colours, colours), np.nan, complex)
-    with _opened(path) as file:
-        if _is_text(file):
-            rows = {x: row for row, x in enumerate(xs)}
-            for site, (number, line) in enumerate(_site_lines(file)):
-                x, y = divmod(site, side)
-                if x in rows and y in ys:
-                    block[rows[x], y - ys.start] = _parsed(line, (x, y), colours, f"{path}, line {number},")
-            return block.swapaxes(2, 3) if layout == "ip-glasma-1" else block
+    if text_encoding(path):
+        places = {x: place for place, x in enumerate(xs)}
+        for site, line in enumerate(rows(path)):
+            x, y = divmod(site, side)
+            if x in places and y in ys:
+                numbers = line.numbers(2 + 2 * colours**2)
+                if (numbers[0], numbers[1]) != (x, y):
+                    raise InputError(
+                        f"{line.place} is that of the site {numbers[0]:g} {numbers[1]:g}, not of {x} {y}"
+                    )
+                block[places[x], y - ys.start] = numbers[2:].view(complex).reshape(colours, colours)
+        return block.swapaxes(2, 3) if layout == "ip-glasma-1" else block
+    with readable(path), path.open("rb") as file:
         row_bytes = side * colours**2 * _ELEMENT.itemsize
         outer, inner, target = (ys, xs, block.swapaxes(0, 1)) if layout == "ip-glasma-1" else (xs, ys, block)
         for place, index in enumerate(outer):
@@ -153,7 +124,7 @@ def read_lines(path: Path, layout: Layout, side: int, colours: int, xs: Sequence
     return block
 
 
-def _rows(V: Field, axis: int) -> Iterator[Matrices]:
+def _whole_rows(V: Field, axis: int) -> Iterator[Matrices]:
     """The whole lattice's rows in turn, with `axis` as the outer loop. Collective."""
     grid, block = V.lattice.grid, np.moveaxis(V.read()[:, :, 0], axis, 0)
     for index in range(-grid.start[axis], grid.shape[axis] - grid.start[axis]):
@@ -190,7 +161,7 @@ def write_lines(V: Field, path: Path, layout: Layout, box: float | None) -> None
     try:
         if box is not None:
             on_first_rank(world, lambda: append(_HEADER.pack(side, V.lattice.colours, box, box / side, 0.0)))
-        for numbered in enumerate(_rows(V, int(box is not None and layout == "ip-glasma-1"))):
+        for numbered in enumerate(_whole_rows(V, int(box is not None and layout == "ip-glasma-1"))):
             on_first_rank(world, functools.partial(append, numbered))
         on_first_rank(world, commit)
     finally:

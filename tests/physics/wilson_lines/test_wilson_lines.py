@@ -66,6 +66,22 @@ def test_each_form_is_read_and_written(tmp_path, version, text):
     assert load_job(tables(again, version)).units == load_job(job).units
 
 
+def test_a_text_file_may_have_a_comment_and_windows_line_ends(tmp_path):
+    job = stored(tmp_path, 2, True)
+    (tmp_path / "a").write_bytes(b"# ix iy Re Im\r\n" + encoded(NUCLEI[0], 2, True).replace(b"\n", b"\r\n"))
+    assert np.abs(lines_of(job) - NUCLEI).max() < 1e-14
+
+
+@pytest.mark.parametrize(("version", "text"), FORMS)
+def test_the_user_is_told_what_ip_glasma_needs_and_what_it_would_misread(tmp_path, capsys, version, text):
+    job = stored(tmp_path, impact_parameter_fm=0.8)
+    said = write_wilson_lines(job, tmp_path / "c", tmp_path / "d", format=f"ip-glasma-{version}", text=text)
+    assert f"readInitialWilsonLines {2 - text}, size 12, L 2.4, g 1, bmin 0, bmax 0" in said
+    warnings = capsys.readouterr().err
+    assert "as SU(3), and these are SU(2)" in warnings
+    assert ("transposed" in warnings) == (text and version == 1)
+
+
 def test_the_impact_parameter_moves_the_nuclei_apart(tmp_path):
     found = lines_of(stored(tmp_path, 2, impact_parameter_fm=0.8))
     assert np.abs(found - [np.roll(NUCLEI[0], 2, 0), np.roll(NUCLEI[1], -2, 0)]).max() < 1e-14
@@ -104,7 +120,7 @@ def test_a_binary_file_gives_the_units_also_to_a_run_that_resumes_without_it(tmp
         (True, lambda data: data[: len(data) // 2], "cut short"),
         (True, lambda data: data[:-50], "columns"),
         (True, lambda data: data.replace(b"\n3 4 ", b"\n4 3 "), "line 44, is that of the site 4 3"),
-        (True, lambda data: data.replace(b"\n3 4 ", b"\n3 4 x"), "no number"),
+        (True, lambda data: data.replace(b"\n3 4 ", b"\n3 4 x"), "no finite number"),
     ],
 )
 def test_a_faulty_file_is_refused_with_the_cause(tmp_path, text, change, message):
