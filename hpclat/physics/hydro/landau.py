@@ -59,16 +59,19 @@ def _rest_frame(tensor: Reals) -> tuple[Reals, Reals, NDArray[np.bool_]]:
     fall steadily to the one root whose velocity is below that of light, if there is one.
     """
     pressures, axes = np.linalg.eigh(tensor[:, _STRESS])
-    flux = (tensor[:, 1:4, None] * axes).sum(axis=1)
-    eps = np.ones(len(tensor))
+    # The cells run fastest, so that NumPy's inner loops are long. Most of them settle in a few steps.
+    pressures, flux = pressures.T.copy(), np.einsum("ni,nij->jn", tensor[:, 1:4], axes, order="C")
+    eps, velocity, solved = np.ones(len(tensor)), np.empty_like(flux), np.empty(len(tensor), bool)
+    busy = np.arange(len(tensor))
     for _ in range(_NEWTON_STEPS):
-        enthalpy = eps[:, None] + pressures
-        velocity = flux / np.maximum(enthalpy, _SMALLEST_ENTHALPY)
-        excess, slope = eps + (flux * velocity).sum(axis=1) - 1, 1 - (velocity * velocity).sum(axis=1)
+        enthalpy, s = eps[busy] + pressures.take(busy, axis=1), flux.take(busy, axis=1)
+        velocity[:, busy] = v = s / np.maximum(enthalpy, _SMALLEST_ENTHALPY)
+        excess, slope = eps[busy] + (s * v).sum(axis=0) - 1, 1 - (v * v).sum(axis=0)
         timelike = slope > LARGEST_GAMMA**-2
-        eps = eps - np.divide(excess, slope, out=np.zeros_like(eps), where=timelike)
-    residual = np.abs(excess) + np.abs(enthalpy * velocity - flux).sum(axis=1)
-    return eps, (axes * velocity[:, None]).sum(axis=2), timelike & (eps > 0) & (residual < _TOLERANCE)
+        solved[busy] = timelike & (np.abs(excess) + np.abs(enthalpy * v - s).sum(axis=0) < _TOLERANCE)
+        eps[busy] -= np.divide(excess, slope, out=np.zeros_like(excess), where=timelike)
+        busy = busy[timelike & (np.abs(excess) > 1e-15)]
+    return eps, np.einsum("nij,jn->ni", axes, velocity), solved & (eps > 0)
 
 
 def landau_match(tensor: ArrayLike) -> Fluid:

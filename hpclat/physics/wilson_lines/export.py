@@ -63,7 +63,7 @@ def write_wilson_lines(
         box = on_first_rank(world, lambda: _checked_box(loaded, paths, text, overwrite))
         assert isinstance(loaded.background, Collision)
         plane = Lattice((*loaded.lattice.shape[:2], 1), loaded.lattice.colours, world=world)
-        for V, path in zip(loaded.background.wilson_lines(plane, loaded.seed), paths, strict=True):
+        for V, path in zip(loaded.background.colliding_lines(plane, loaded.seed), paths, strict=True):
             write_lines(V, path, layout, box)
     for warning in _warnings(loaded, layout, text):
         warn(world, warning)
