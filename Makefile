@@ -18,7 +18,7 @@ export OPENBLAS_NUM_THREADS = 1
 # The tests start Python hundreds of times, and would compile the package each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs test lint test-serial test-mpi test-manual test-slurm test-nodes test-aarch64 test-install clean
+.PHONY: demo docs test lint test-serial test-mpi test-manual test-slurm test-nodes test-aarch64 test-install test-versions clean
 .NOTPARALLEL:
 
 # Replaces runs/quickstart.
@@ -67,6 +67,11 @@ test-aarch64: .venv/installed
 SOURCES ?= wheel
 test-install: .venv/installed-dev
 	$(WITHIN) bash tests/install.sh $(BIN)/python $(SOURCES)
+
+# The lowest versions that setup.cfg allows, and the Python NEWEST if it or micromamba is installed.
+NEWEST ?= 3.14
+test-versions: .venv/installed
+	$(WITHIN) bash tests/versions.sh $(BIN)/python $(NEWEST)
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python3" >&2; exit 1; }

@@ -14,13 +14,13 @@ import psutil
 
 from halo.errors import InputError
 
-SRUN, OPEN_MPIRUN, HYDRA = "srun", "Open MPI's mpirun", "MPICH's mpiexec"
+SRUN, OPEN_MPIRUN, HYDRA, PALS = "srun", "Open MPI's mpirun", "MPICH's mpiexec", "Cray's PALS"
 INDEPENDENT = "HPCLAT_INDEPENDENT"
 """The variable that makes each task of a launcher a run of its own."""
 JOINED = "HPCLAT_RANK_PROCESS"
 """The variable in which a process that has started MPI leaves its id for its subprocesses."""
 
-_LAUNCHERS = ("mpiexec", "mpirun", "hydra", "pmi_proxy", "orte", "prte", "slurmstepd")
+_LAUNCHERS = ("mpiexec", "mpirun", "hydra", "pmi_proxy", "orte", "prte", "palsd", "slurmstepd")
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,20 @@ class Launch:
             ("the launcher", "PMI_SIZE", "PMI_SIZE", "PMI_RANK"),
         ):
             if mark in environment and all(environment.get(name, "").isdecimal() for name in (size, rank)):
-                inherited = _child_of_a_rank(environment) or (launcher == SRUN and _in_no_step(environment))
-                if inherited or independent(environment):
-                    return cls(launcher)
-                return cls(launcher, int(environment[size]), int(environment[rank]))
+                return cls(launcher, int(environment[size]), int(environment[rank]))._unless_alone(
+                    environment
+                )
+        # PALS need not say how many ranks there are, so this is the least. Where that is 1, MPI finds out.
+        rank, local = environment.get("PALS_RANKID", ""), environment.get("PALS_LOCAL_SIZE", "1")
+        if rank.isdecimal() and local.isdecimal():
+            launch = cls(PALS, max(int(rank) + 1, int(local)), int(rank))
+            if launch.size > 1 or independent(environment):
+                return launch._unless_alone(environment)
         return cls()
+
+    def _unless_alone(self, environment: Mapping[str, str]) -> "Launch":
+        inherited = _child_of_a_rank(environment) or (self.launcher == SRUN and _in_no_step(environment))
+        return Launch(self.launcher) if inherited or independent(environment) else self
 
 
 def require_known_switch(environment: Mapping[str, str] = os.environ) -> None:

@@ -14,7 +14,7 @@ def description(model: type[BaseModel], key: str) -> str:
     declared = model.model_fields.get(key)
     if declared is not None and declared.description:
         return declared.description
-    owner = next((each for each in model.__mro__ if key in vars(each).get("__annotations__", ())), None)
+    owner = next((each for each in model.__mro__ if key in inspect.get_annotations(each)), None)
     return "" if owner is None else _docstrings(owner).get(key, "")
 
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from halo.launcher import HYDRA, OPEN_MPIRUN, SRUN, Launch
+from halo.launcher import HYDRA, OPEN_MPIRUN, PALS, SRUN, Launch
 from halo.world import speaks, world
 from hpclat.installation import shipped
 from tests.support.launching import launch, launch_python
@@ -30,6 +30,11 @@ TERMINAL = STEP | {"SLURM_PTY_PORT": "1234"}
         (STEP | {"HPCLAT_RANK_PROCESS": str(os.getppid())}, Launch(SRUN, 1, 0)),
         (STEP | {"HPCLAT_RANK_PROCESS": str(os.getpid())}, Launch(SRUN, 4, 3)),
         ({"PMI_SIZE": "many", "PMI_RANK": "0"}, Launch()),
+        ({"PALS_RANKID": "0", "PALS_LOCAL_SIZE": "4"}, Launch(PALS, 4, 0)),
+        ({"PALS_RANKID": "5"}, Launch(PALS, 6, 5)),
+        ({"PALS_RANKID": "0", "PALS_LOCAL_SIZE": "1"}, Launch()),
+        ({"PALS_RANKID": "5", "HPCLAT_INDEPENDENT": "1"}, Launch(PALS)),
+        (STEP | {"PALS_RANKID": "3"}, Launch(SRUN, 4, 3)),
     ],
 )
 def test_the_innermost_launcher_tells_the_number_of_ranks(environment, expected):
@@ -45,6 +50,7 @@ def test_a_task_that_srun_gave_a_terminal_still_belongs_to_its_step():
     [
         ({"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}, "srun --mpi="),
         ({"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0"}, "mpiexec that came with"),
+        ({"PALS_RANKID": "0", "PALS_LOCAL_SIZE": "2"}, "Cray's PALS started"),
         ({"HPCLAT_INDEPENDENT": "perhaps"}, "must be 1 or 0"),
         ({"MPI4PY_LIBMPI": "no-such-libmpi.so"}, "pip install mpich"),
     ],
