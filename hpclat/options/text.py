@@ -1,6 +1,7 @@
 """The text of a job file as people type and save it, and why a line is no TOML."""
 
 import codecs
+import functools
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -10,7 +11,7 @@ from typing import Any
 
 from hpclat.errors import InputError
 
-STRING = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
+STRING = r""""(?:[^"\\]|\\.)*+"?|'[^']*'"""  # An unclosed one is matched too, so that it is scanned once.
 CURLY = "\u201c\u201d\u201e\u2018\u2019\u201a\u00ab\u00bb"
 TYPOGRAPHIC_QUOTES = 'these quotation marks are typographic. Use plain ones: "..."'
 
@@ -72,16 +73,24 @@ def decimal_reading(numbers: list[object], source: str) -> str | None:
 
     That is a list in which a space follows some commas, and the others join the numbers in pairs.
     """
+    return _paired_lists(source).get(tuple(str(each).lstrip("-") for each in numbers))
+
+
+@functools.lru_cache(maxsize=4)
+def _paired_lists(source: str) -> dict[tuple[str, ...], str]:
+    found = {}
     for inside in re.findall(r"\[([-+\d,\s]{1,20000})\]", source):
         entries = re.split(r",\s+", inside.strip().removesuffix(","))
         paired = len(entries) > 1 and all(re.fullmatch(r"[-+]?\d+(,\d+)?", entry) for entry in entries)
         pieces = [piece.lstrip("+-") for entry in entries for piece in entry.split(",")]
-        if paired and len(pieces) > len(entries) and pieces == [str(each).lstrip("-") for each in numbers]:
-            return f"[{', '.join(entry.replace(',', '.') for entry in entries)}]"
-    return None
+        if paired and len(pieces) > len(entries):
+            found[tuple(pieces)] = f"[{', '.join(entry.replace(',', '.') for entry in entries)}]"
+    return found
 
 
 LARGEST_FILE = 2**20
+DEEPEST, LONGEST_LIST, MOST_KEYS = 16, 100_000, 256
+_TOO_DEEP = f"keys or lists are nested more than {DEEPEST} deep, which is the limit"
 
 Key = tuple[str | int, ...]
 
@@ -104,7 +113,7 @@ class TypedFloat(float):
 
 
 def dotted(key: Key) -> str:
-    return ".".join(map(str, key))
+    return ".".join(str(part)[:100] for part in key)
 
 
 def _decode(data: bytes) -> str:
@@ -128,22 +137,36 @@ def _plain_spaces(line: str) -> str:
 
 def parse_value(key: str, text: str) -> Any:
     """A TOML value, or else the text itself, because the shell strips quotation marks."""
+    if text.startswith(("[", "{")) and _is_too_deep(text):
+        raise InputError(f"--set {key}: {_TOO_DEEP}")
     try:
         return tomllib.loads(f"value = {text}", parse_float=TypedFloat)["value"]
     except (ValueError, RecursionError):
         if text.startswith(("[", "{")):
-            cause = cause_in_line(f"= {text}") if text.endswith(("]", "}")) else _UNCLOSED
+            cause = cause_in_line(f"= {text[:200]}") if text.endswith(("]", "}")) else _UNCLOSED
             raise InputError(
-                f"--set {key}={text}: {cause or 'this list or table is not valid TOML'}"
+                f"--set {key}={text[:200]}: {cause or 'this list or table is not valid TOML'}"
             ) from None
         return text
 
 
-def _copy(value: Any) -> Any:
-    """A copy of nested tables and lists that shares the objects in them."""
+def _copy(value: Any, key: Key = ()) -> Any:
+    """A copy of nested tables and lists that shares the objects in them. It refuses absurd sizes."""
+    if not isinstance(value, Mapping | list | tuple):
+        return value
+    if len(key) > DEEPEST:
+        raise InputError(f"in {dotted(key[:2])}, {_TOO_DEEP}")
+    if len(value) > (most := MOST_KEYS if isinstance(value, Mapping) else LONGEST_LIST):
+        raise InputError(f"{dotted(key) or 'the job'} has {len(value):,} entries, and the limit is {most:,}")
     if isinstance(value, Mapping):
-        return {key: _copy(item) for key, item in value.items()}
-    return [_copy(item) for item in value] if isinstance(value, list | tuple) else value
+        return {name: _copy(item, (*key, name)) for name, item in value.items()}
+    return [_copy(item, (*key, index)) for index, item in enumerate(value)]
+
+
+def _is_too_deep(line: str) -> bool:
+    """Whether it has a key of very many parts, for which TOML's parser would need minutes and gigabytes."""
+    words = (part.strip() for part in re.sub(STRING, "s", line).split("."))
+    return any(word.count(".") > DEEPEST for word in re.split(r"[^\w.-]", ".".join(words)))
 
 
 @dataclass
@@ -180,6 +203,10 @@ class JobFile:
             raise InputError(f"{path} is empty. `hpclat init` writes a job file to start from")
         return job
 
+    @functools.cached_property
+    def _text(self) -> str:
+        return "\n".join(self.lines)
+
     def _parse(self) -> None:
         for index, line in enumerate(self.lines):
             self.lines[index] = _plain_spaces(_without_comment(line))
@@ -188,9 +215,15 @@ class JobFile:
                     f"{self.name}, line {index + 1}: a character outside a comment is in a legacy code page, "
                     "which cannot be told from the others. Save the file as UTF-8"
                 )
+            if line.count(".") > DEEPEST and _is_too_deep(self.lines[index]):
+                raise InputError(f"{self.name}, line {index + 1}: {_TOO_DEEP}")
         try:
-            self.tables = tomllib.loads("\n".join(self.lines) + "\n", parse_float=TypedFloat)
-        except (ValueError, RecursionError) as error:
+            self.tables = _copy(tomllib.loads(self._text + "\n", parse_float=TypedFloat))
+        except (InputError, RecursionError) as error:
+            raise InputError(
+                f"{self.name}: {error if isinstance(error, InputError) else _TOO_DEEP}"
+            ) from None
+        except ValueError as error:
             found = re.search(r" \(at line (\d+), column \d+\)", str(error))
             if found is None:
                 raise InputError(f"{self.name} is not valid TOML: {str(error)[:200]}") from None
@@ -213,7 +246,7 @@ class JobFile:
             raise InputError('overrides must be texts like "seed=2", or a dictionary like {"seed": 2}')
         if isinstance(overrides, Mapping):
             for key, value in overrides.items():
-                self._set(key, _copy(value))
+                self._set(key, value)
             return
         for override in map(str, listed):
             key, equals, text = (part.strip() for part in override.partition("="))
@@ -230,6 +263,8 @@ class JobFile:
     def _set(self, key: str, value: Any) -> None:
         table: Any = self.tables
         parts = key.split(".")
+        if len(parts) > DEEPEST:
+            raise InputError(f"--set {dotted(tuple(parts[:2]))}...: {_TOO_DEEP}")
         for depth, part in enumerate(parts):
             index: str | int = part
             if isinstance(table, list) and part.isdecimal() and int(part) < len(table):
@@ -239,7 +274,7 @@ class JobFile:
             elif not isinstance(table, dict):
                 raise InputError(f"--set {key}: {'.'.join(parts[:depth])} is not a table")
             if depth == len(parts) - 1:
-                table[index] = value
+                table[index] = _copy(value, tuple(parts))
             else:
                 table = table.setdefault(index, {}) if isinstance(table, dict) else table[index]
         self.overridden[key] = None
@@ -249,7 +284,7 @@ class JobFile:
         for length in range(len(key), 0, -1):
             if dotted(key[:length]) in self.overridden:
                 return self.overridden[dotted(key[:length])] or ""
-        return "\n".join(self.lines)
+        return self._text
 
     def place(self, key: Key) -> str:
         """Where a key was given, for a message: the file and the line, or the command line."""

@@ -20,6 +20,9 @@ from hpclat.options.text import JobFile, Key, TypedFloat, cause_in_number, decim
 
 T = TypeVar("T", bound=Options)
 
+LARGEST_COUNT = 2**20
+"""The limit of each of our whole numbers that declares none, as work and memory grow with most of them."""
+_COST_NOTHING = ("every", "max_iterations")
 _MOST_COMPLAINTS = 10
 _WORDING = {
     "tuple_type": "must be a list, such as [1, 2, 3]",
@@ -46,6 +49,14 @@ def _leaves(annotation: Any) -> Iterator[Any]:
 def tables_in(annotation: Any) -> list[type[Options]]:
     """The classes of the tables that a key with this annotation takes."""
     return [leaf for leaf in _leaves(annotation) if isinstance(leaf, type) and issubclass(leaf, Options)]
+
+
+def _is_absurd_count(model: type[Options], name: str, value: Any) -> bool:
+    numbers = value if isinstance(value, tuple) else [value]
+    if not any(type(each) is int and abs(each) > LARGEST_COUNT for each in numbers):
+        return False
+    limited = any(hasattr(each, "le") or hasattr(each, "lt") for each in model.model_fields[name].metadata)
+    return model.__module__.startswith("hpclat.") and not limited and not name.endswith(_COST_NOTHING)
 
 
 def _show(value: Any) -> str:
@@ -98,14 +109,15 @@ class Checker:
         self.complaints[key] = f"{dotted(key)} = {_show(value)} {reason}"
 
     def _table(self, model: type[T], table: dict[str, Any], key: Key) -> T | None:
-        earlier = len(self.complaints)
+        if (earlier := len(self.complaints)) >= _MOST_COMPLAINTS:
+            return None
         declared = {field.alias or name: field for name, field in model.model_fields.items()}
         values, meant = {}, set()
         for name, value in table.items():
             if name in declared:
                 values[name] = self._value(declared[name].annotation, value, (*key, name))
                 continue
-            meant.update(difflib.get_close_matches(str(name).lower(), declared, n=1))
+            meant.update(difflib.get_close_matches(str(name)[:100].lower(), declared, n=1))
             misplaced = name in self.homes and name not in ("kind", "every")
             remedy = (
                 f"It belongs {' or '.join(self.homes[name])}" if misplaced else suggest(str(name), declared)
@@ -115,12 +127,19 @@ class Checker:
             built = model.model_validate(values, context=self.scale)
         except ValidationError as error:
             for fault in error.errors():
+                if len(self.complaints) >= _MOST_COMPLAINTS:
+                    break
                 name = str(fault["loc"][0]) if fault["loc"] else ""
                 where = (*key, name) if name else key
                 said = name in meant or any(known[: len(where)] == where for known in self.complaints)
                 if not said:
                     self._explain(fault, where, table.get(name), declared.get(name), description(model, name))
             return None
+        for name, field in model.model_fields.items():
+            if (given := field.alias or name) in table and _is_absurd_count(
+                model, name, getattr(built, name)
+            ):
+                self._refuse((*key, given), table[given], f"is too large. The limit is {LARGEST_COUNT}")
         return built if len(self.complaints) == earlier else None
 
     def _explain(
@@ -144,7 +163,7 @@ class Checker:
             self._refuse(key, value, reason)
 
     def _choose(self, base: type[T], table: dict[str, Any], key: Key) -> T | None:
-        if base not in self.kinds:
+        if base not in self.kinds or len(self.complaints) >= _MOST_COMPLAINTS:
             return self._table(base, table, key)
         classes = {kind_of(model): model for model in self.kinds[base] if issubclass(model, base)}
         kind = self._value(Literal[tuple(classes)], table.get("kind"), (*key, "kind"))

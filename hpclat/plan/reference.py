@@ -10,8 +10,8 @@ from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_of
 from hpclat.options.dimension import dimension_of
 from hpclat.options.docstrings import description
-from hpclat.options.text import LARGEST_FILE
-from hpclat.options.validation import suggest, tables_in
+from hpclat.options.text import DEEPEST, LARGEST_FILE, LONGEST_LIST, MOST_KEYS
+from hpclat.options.validation import LARGEST_COUNT, suggest, tables_in
 from hpclat.plan.job import Job
 from hpclat.plan.registry import kinds
 from hpclat.plan.sections import MOST_MODES_IN_BATCHES
@@ -23,7 +23,9 @@ _OPENING = f"""# Job-file reference
 
 `hpclat reference` prints this page, and `hpclat reference NAME` one table or kind of it.
 
-A job file is TOML of up to {LARGEST_FILE // 2**20} MiB, with up to {MOST_MODES_IN_BATCHES} modes.
+A job file is TOML of up to {LARGEST_FILE // 2**20} MiB, nested up to {DEEPEST} deep, with up to {MOST_KEYS}
+keys in a table, {LONGEST_LIST} entries in a list and {MOST_MODES_IN_BATCHES} modes.
+A count that shows no upper limit may be up to {LARGEST_COUNT}, but for `every` and `max_iterations`.
 Numbers are in lattice units unless a key says otherwise. A key that is marked with a unit also takes
 text such as `"0.2 GeV"`: see [physical units](units.md). Relative paths start from the directory in
 which the command is started. `--set table.key=value` replaces any key. A `[[table]]` may be repeated.
@@ -111,7 +113,8 @@ def _keys(model: type[Options], skip: list[str] | None = None, indent: str = "")
             )
         dimension = dimension_of(declared)
         unit = f" May be given in {dimension.unit}." if dimension and dimension.lattice_units else ""
-        text = f"`{name}` ({_type(schemas[name])}; {default}). {description(model, name)}{unit}"
+        key = declared.alias or name
+        text = f"`{key}` ({_type(schemas[key])}; {default}). {description(model, name)}{unit}"
         items.append(_wrapped(text, f"{indent}- ", f"{indent}  "))
         for inner in tables_in(declared.annotation):
             items += _keys(inner, indent=f"{indent}  ")

@@ -11,7 +11,7 @@ from pydantic import Field as Key
 from halo.grid import Grid
 from halo.split import Split
 from halo.world import World
-from hpclat.errors import RunError
+from hpclat.errors import InputError, RunError
 from hpclat.options.dimension import TIME
 from hpclat.physics.glasma import kernels as matching
 from hpclat.physics.glasma.overlap import Overlap, thickness
@@ -154,6 +154,9 @@ def doubt_if_rough(plane: Lattice, g2mu: float) -> None:
         )
 
 
+MOST_STAGE_STEPS = 1e7
+
+
 class Collision(Background):
     """Two nuclei, matched at tau = 0, evolved on one eta site to the state's time, and then extended."""
 
@@ -198,6 +201,11 @@ class Collision(Background):
     def apply(self, state: State, seed: int) -> None:
         a_eta, tau = state.geometry.a_eta, state.time
         assert a_eta is not None
+        if tau / self.stage_dt > MOST_STAGE_STEPS:
+            raise InputError(
+                f"stage_dt = {self.stage_dt:g} takes {tau / self.stage_dt:.3g} steps to tau = {tau:g}. "
+                f"The limit is {MOST_STAGE_STEPS:g}"
+            )
         plane = plane_of(state)
         # The body is collective among the plane's ranks only. A file may fail some planes and not the others.
         with state.lattice.world.together():

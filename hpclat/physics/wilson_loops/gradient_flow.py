@@ -17,7 +17,8 @@ from hpclat.state.solvers.flow import FLOW_STEP, FlowStep, flowed
 from hpclat.state.state import State
 
 AREA = Dimension("fm^2")
-FlowTime = Annotated[NonNegativeFloat, AREA]
+LONGEST_FLOW = 1e4
+FlowTime = Annotated[NonNegativeFloat, Field(le=LONGEST_FLOW), AREA]
 
 
 @register
@@ -27,7 +28,7 @@ class FlowedEnergy(Observable):
     needs = (STATIC,)
 
     kind: Literal["gradient_flow"] = "gradient_flow"
-    flow_times: Annotated[tuple[NonNegativeFloat, ...], AREA] = Field(
+    flow_times: Annotated[tuple[Annotated[NonNegativeFloat, Field(le=LONGEST_FLOW)], ...], AREA] = Field(
         default=(0.0, 0.5, 1.0, 2.0), min_length=1
     )
     """The flow times s, in units of a^2. The flow smooths over a radius of sqrt(6 s)."""

@@ -46,7 +46,7 @@ def magnetic_energies(x: Site, U: Links, sums: SumView) -> None:
 FLOW_STEP = 0.05
 LARGEST_FLOW_STEP = 1 / 6
 """This still damps the shortest wave, p^2 = 12, by a factor 3. From 0.209 on it would grow."""
-FlowStep = Annotated[float, pydantic.Field(gt=0, le=LARGEST_FLOW_STEP)]
+FlowStep = Annotated[float, pydantic.Field(ge=1e-5, le=LARGEST_FLOW_STEP)]
 
 # A third-order scheme with one register. Each stage has the factor of Z in the links' exponent, and that with
 # which Z enters the next stage.
