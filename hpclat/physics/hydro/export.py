@@ -16,6 +16,7 @@ from hpclat.formats.header import read_header
 from hpclat.formats.origin import doubts_in, of_background, origin_of
 from hpclat.formulas.reductions import on_sites
 from hpclat.options.dimension import Dimension, Scale
+from hpclat.physics.hydro.coupling import ALPHA_S
 from hpclat.physics.hydro.formats import PROGRAMS, Event, Program, write_event
 from hpclat.physics.hydro.landau import COMPONENTS, Reals
 from hpclat.physics.hydro.observable import reaches_edge, require_finite, tensor_field, tensor_map
@@ -66,7 +67,7 @@ class EventExport(Export):
     def of_state(self, state: State, record: Record) -> Writer:
         sides, scale = self._grid(record, state.geometry.a_eta, state.time, LARGEST_MAP)
         tensor = tensor_map(tensor_field(state), _gathered(sides))
-        return partial(self._write, tensor, state.time, sides, scale)
+        return partial(self._write, tensor, state.time, sides, scale, state.origin)
 
     def of_file(self, path: Path, output: Record) -> Writer:
         # Opened first, the file stays readable when a run that goes on removes it.
@@ -83,7 +84,8 @@ class EventExport(Export):
         for text in doubts_in(of_background(origin)).values():
             warn(Solitary(), text)
         means = [_gathered(sides).means(Solitary(), each, (0, 0), 1) for each in np.moveaxis(plane, -1, 0)]
-        return partial(self._write, require_finite(np.stack(means, axis=-1)), header.time, sides, scale)
+        tensor = require_finite(np.stack(means, axis=-1))
+        return partial(self._write, tensor, header.time, sides, scale, origin)
 
     def _grid(
         self, record: Record, a_eta: float | None, time: float | None, most: int
@@ -122,7 +124,9 @@ class EventExport(Export):
         counts = (max(1, round((cells or finest) * length / max(lengths))) for length in lengths)
         return list(map(Side, sites, counts, lengths)), scale
 
-    def _write(self, tensor: Reals, time: float, sides: list[Side], scale: Scale, path: Path) -> Written:
+    def _write(
+        self, tensor: Reals, time: float, sides: list[Side], scale: Scale, origin: Record, path: Path
+    ) -> Written:
         program, warnings = PROGRAMS[self.name], []
         if any(side.length > side.sites for side in sides) and reaches_edge(tensor[..., 0]):
             warnings.append(
@@ -133,10 +137,12 @@ class EventExport(Export):
             tensor = np.tensordot(side.shares(program, tensor.shape[axis]), tensor, (1, axis)).swapaxes(
                 0, axis
             )
+        if alpha_s := origin.get(ALPHA_S):
+            scale = scale._replace(g=math.sqrt(4 * math.pi * alpha_s))
         unit = Dimension("GeV/fm^3", coupling=2).physical(1.0, scale)
         event = Event(unit * tensor, *(scale.spacing * each for each in (time, *(s.spacing for s in sides))))
-        written = write_event(path, self.name, event)
-        return written._replace(warnings=[*warnings, *written.warnings])
+        text, more = write_event(path, self.name, event)
+        return Written(f"at alpha_s = {alpha_s:.4f}, {text}" if alpha_s else text, [*warnings, *more])
 
 
 def _gathered(sides: list[Side]) -> CoarseGrid:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.physics.hydro.landau import COMPONENTS
+from hpclat.physics.hydro.coupling import ALPHA_S
+from hpclat.physics.hydro.landau import COMPONENTS, NO_SHAPE
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import whole_run
 from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
@@ -33,6 +34,10 @@ def fluid(run: Run, series: Series) -> Findings:
             Quantity("momentum anisotropy"), *_last(series, "mean", _momentum_anisotropy)
         ),
     )
+    if ALPHA_S in series.datasets:
+        yield Finding(
+            "running alpha_s {0:.4f}", alpha_s=Fitted(series.quantity(ALPHA_S), *_last(series, ALPHA_S))
+        )
     if np.isfinite(series["radius"][-1]):
         shown = for_display([run])[0].observables[series.name]
         unit = shown.quantity("radius").unit
@@ -42,7 +47,8 @@ def fluid(run: Run, series: Series) -> Findings:
             last_eccentricity=Fitted(series.quantity("eccentricity"), *_last(series, "eccentricity")),
         )
     else:
-        yield Finding("no radius or eccentricities, as the energy reaches the edge of the box or is zero")
+        lacking = np.isnan(series.members("radius")[:, -1])
+        yield FitWarning(f"in {lacking.sum()} of {lacking.size} runs " * (lacking.size > 1) + NO_SHAPE)
     if (share := series.members("unmatched").max()) > 0:
         yield FitWarning(
             f"up to {share:.2g} of the energy is in cells without a rest frame, and counts as at rest"

@@ -18,6 +18,12 @@ PAIRS = tuple((mu, nu) for mu, nu in itertools.combinations_with_replacement(ran
 COMPONENTS = tuple("txyz"[mu] + "txyz"[nu] for mu, nu in PAIRS)
 LARGEST_GAMMA = 1000.0
 """Rounding alone gives a light-like tensor a rest frame, but a faster one than this."""
+LARGEST_EDGE = 1e-3
+"""The mean density in the outermost cells, over that of the box, up to which a fluid's shape is its own."""
+NO_SHAPE = (
+    "the radius and the eccentricities are NaN, as they would describe the box: the energy density at its "
+    f"edge is above {LARGEST_EDGE:.1%} of the mean, or there is no energy. Finite nuclei need a larger box"
+)
 
 _ROWS, _COLUMNS = np.transpose(PAIRS)
 _METRIC = np.diag([1.0, -1.0, -1.0, -1.0])[_ROWS, _COLUMNS]

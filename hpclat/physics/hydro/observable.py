@@ -19,7 +19,16 @@ from hpclat.errors import RunError
 from hpclat.formulas.reductions import on_sites
 from hpclat.physics.basics.maps import POSITIONS, Mapped, map_of
 from hpclat.physics.basics.pressure import DENSITY
-from hpclat.physics.hydro.landau import COMPONENTS, PAIRS, Reals, landau_match, unmatched_share
+from hpclat.physics.hydro.coupling import coupled, coupled_quantities
+from hpclat.physics.hydro.landau import (
+    COMPONENTS,
+    LARGEST_EDGE,
+    NO_SHAPE,
+    PAIRS,
+    Reals,
+    landau_match,
+    unmatched_share,
+)
 from hpclat.plan.kinds import Footprint, Measurement
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
@@ -27,6 +36,7 @@ from hpclat.quantity import Quantity
 from hpclat.state.fields.coarse import CoarseGrid
 from hpclat.state.fields.field import Field
 from hpclat.state.state import State
+from hpclat.state.watches import ISOLATED
 from hpclat.theory import AXES, CYCLIC, Adjoint, Links, energy
 from hpclat.theory.algebra import Algebra
 from hpclat.theory.plaquette import field_strength
@@ -89,8 +99,6 @@ def energy_momentum(
 
 
 HARMONICS = np.arange(1, 6)
-LARGEST_EDGE = 1e-3
-"""The mean density in the outermost cells, over that of the box, up to which a shape is its own."""
 
 
 class Shape(NamedTuple):
@@ -183,7 +191,7 @@ class EnergyMomentum(Mapped):
         return {"component": np.array(COMPONENTS, "S"), "harmonic": HARMONICS, **positions}
 
     def quantities(self, state: State) -> dict[str, Quantity]:
-        return dict(QUANTITIES)
+        return coupled_quantities(QUANTITIES, state.origin)
 
     def measure(self, state: State) -> Measurement:
         field, coarse = tensor_field(state), self.coarse(state)
@@ -193,12 +201,13 @@ class EnergyMomentum(Mapped):
         fluid = landau_match(tensor)
         eps, velocity = fluid.energy_density, fluid.flow[..., 1:] / fluid.flow[..., :1]
         speed = np.hypot(velocity[..., 0], velocity[..., 1])
-        numbers = {
+        numbers: dict[str, Any] = {
             "mean": tensor.mean(axis=(0, 1)),
             "speed": (eps * speed).sum() / (eps.sum() or 1.0),
             "unmatched": unmatched_share(tensor, fluid),
             **shape_of(eps, coarse.centres(0), coarse.centres(1))._asdict(),
         }
-        return numbers | (
-            {"tensor": tensor, "energy_density": eps, "velocity": velocity} if self.maps else {}
-        )
+        if math.isnan(numbers["radius"]) and state.origin.get(ISOLATED):
+            state.lattice.warnings.give(None, NO_SHAPE)
+        maps = {"tensor": tensor, "energy_density": eps, "velocity": velocity} if self.maps else {}
+        return coupled(numbers | maps, QUANTITIES, state.origin)

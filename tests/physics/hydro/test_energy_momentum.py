@@ -116,7 +116,7 @@ def test_runs_are_averaged_summarised_and_exported(tmp_path, capsys):
     assert main(["average", str(tmp_path / "1"), str(tmp_path / "2"), "--output", str(mean)]) == 0
     assert main(["info", str(mean)]) == main(["export", str(mean)]) == 0
     printed = capsys.readouterr()
-    assert "reaches the edge" in printed.out
+    assert "in 2 of 2 runs the radius and the eccentricities are NaN" in printed.err
     assert "failed" not in printed.out + printed.err
     groups = read_run(mean).observables
     assert groups["energy_momentum"]["tensor"].shape[1:] == (3, 2, 10)
