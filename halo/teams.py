@@ -5,6 +5,7 @@ inside an MPI call, so a free group would wait for a rank that computes. Creatin
 every shared file system, and needs nobody's help.
 """
 
+import errno
 import functools
 import math
 import time
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from halo import drafts
 from halo.world import World, mpi
 
 T = TypeVar("T")
@@ -73,12 +75,26 @@ class Tickets:
         """The next free number, or None when all are gone."""
         while (number := self._first_free()) < self.count:
             self._next = number + 1
-            try:
-                (self.folder / str(number)).mkdir()
-            except FileExistsError:
-                continue
-            return number
+            if self._claim(self.folder / str(number)):
+                return number
         return None
+
+    def _claim(self, ticket: Path) -> bool:
+        """An NFS client repeats a request whose answer was lost, and then hears that it failed.
+
+        So a ticket is a folder that holds its owner's mark from the start, and only the mark counts.
+        """
+        draft = drafts.draft_of(ticket)
+        for folder in (draft, draft / draft.name):
+            folder.mkdir(exist_ok=True)
+        try:
+            draft.rename(ticket)
+        except OSError as error:
+            if error.errno not in (errno.EEXIST, errno.ENOTEMPTY, errno.ENOENT):
+                raise
+            drafts.refresh_name(ticket)
+            return (ticket / draft.name).exists()
+        return True
 
     def _first_free(self) -> int:
         """The taken numbers have no gaps, so strides that double find their end in few looks."""

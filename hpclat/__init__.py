@@ -48,9 +48,27 @@ if TYPE_CHECKING:
     from hpclat.plan.setting import Setting as Setting
     from hpclat.plan.simulation import Simulation as Simulation
     from hpclat.quantity import Quantity as Quantity
+    from hpclat.results.average import average as average
+    from hpclat.results.average import average_classes as average_classes
     from hpclat.results.export.labelled import load_results as load_results
+    from hpclat.results.figures.drawing import figure as figure
+    from hpclat.results.figures.drawing import plot as plot
+    from hpclat.results.figures.drawing import plot_all as plot_all
+    from hpclat.results.fits import Finding as Finding
+    from hpclat.results.fits import Fitted as Fitted
+    from hpclat.results.fits import FitWarning as FitWarning
+    from hpclat.results.fits import fit as fit
+    from hpclat.results.fits import report as report
+    from hpclat.results.overview import info as info
+    from hpclat.results.reading import read_run as read_run
+    from hpclat.results.run import Run as Run
+    from hpclat.results.run import Series as Series
+    from hpclat.results.run import measured as measured
     from hpclat.state.solvers.coulomb import GaugeFixing as GaugeFixing
     from hpclat.state.state import State as State
+    from hpclat.studies.continuum.showing import Limits as Limits
+    from hpclat.studies.continuum.showing import extrapolate as extrapolate
+    from hpclat.subjects import add_subject as add_subject
     from hpclat.theory.derivatives.numbers import cos as cos
     from hpclat.theory.derivatives.numbers import exp as exp
     from hpclat.theory.derivatives.numbers import log as log
@@ -62,42 +80,60 @@ _MODULES = {
     "Background": "plan.kinds",
     "Dimension": "options.dimension",
     "Divisible": "plan.kinds",
+    "Finding": "results.fits",
+    "FitWarning": "results.fits",
+    "Fitted": "results.fits",
     "Fluctuations": "plan.kinds",
     "Force": "plan.kinds",
     "GaugeFixing": "state.solvers.coulomb",
     "InputError": "errors",
     "Integral": "plan.kinds",
     "Job": "plan.job",
+    "Limits": "studies.continuum.showing",
     "Modes": "api.modes",
     "Observable": "plan.kinds",
     "Operation": "plan.kinds",
     "Outcome": "execution.progress",
     "Quantity": "quantity",
+    "Run": "results.run",
     "RunError": "errors",
     "ScanOutcome": "execution.scans.launch",
+    "Series": "results.run",
     "Setting": "plan.setting",
     "Simulation": "plan.simulation",
     "SpectrumBackground": "physics.plasma.backgrounds",
     "State": "state.state",
+    "add_subject": "subjects",
+    "average": "results.average",
+    "average_classes": "results.average",
     "built_in": "plan.registry",
     "coordinates": "api.toolkit",
     "cos": "theory.derivatives.numbers",
     "density": "formulas.density",
     "exp": "theory.derivatives.numbers",
     "exponential": "api.toolkit",
+    "extrapolate": "studies.continuum.showing",
     "fft": "api.toolkit",
+    "figure": "results.figures.drawing",
+    "fit": "results.fits",
     "force": "formulas.force",
     "generators": "api.toolkit",
     "global_sum": "api.toolkit",
+    "info": "results.overview",
     "inverse_fft": "api.toolkit",
     "landau_match": "physics.hydro.landau",
     "list_events": "physics.nuclei.listing",
     "load_job": "plan.job",
     "load_results": "results.export.labelled",
     "log": "theory.derivatives.numbers",
+    "measured": "results.run",
     "plaquette": "theory.plaquette",
+    "plot": "results.figures.drawing",
+    "plot_all": "results.figures.drawing",
     "random_numbers": "api.toolkit",
+    "read_run": "results.reading",
     "register": "plan.registry",
+    "report": "results.fits",
     "restore_gauss_law": "api.toolkit",
     "run": "execution.scans.launch",
     "saturation_scale": "physics.nuclei.saturation",

@@ -66,15 +66,15 @@ def add_imports(parser: argparse.ArgumentParser) -> None:
         dest="imports",
         action="append",
         default=[],
-        metavar="FILE_OR_MODULE",
-        help="run this Python code first, for the kinds that it registers; may be repeated",
+        metavar="CODE",
+        help="a Python file, a module or a subject's folder with kinds, fits or figures; may be repeated",
     )
 
 
 def read_job(arguments: argparse.Namespace) -> "Job":
     """The job that `add_job_arguments` describes. Not collective."""
     from hpclat.plan.job import load_job
-    from hpclat.plan.registry import import_all
+    from hpclat.subjects import import_all
 
     import_all(arguments.imports)
     return load_job(arguments.job, arguments.overrides)
@@ -82,7 +82,7 @@ def read_job(arguments: argparse.Namespace) -> "Job":
 
 def job_words(arguments: argparse.Namespace) -> list[str]:
     """The same arguments, for another command of hpclat."""
-    from hpclat.plan.registry import as_file
+    from hpclat.subjects import as_file
 
     return [
         str(arguments.job.expanduser().absolute()),

@@ -6,17 +6,19 @@ example:
   done
   hpclat average runs/cascade-? --output runs/cascade-mean
   hpclat plot runs/cascade-mean
+  hpclat average runs/events --by gluons/multiplicity --classes 0 10 30 100 --output runs/classes
 
 The runs must have the same physics and different seeds. `hpclat info`, `plot` and `export`
-read the result like a run. This needs no MPI.
+read the result like a run, and classes like a scan. This needs no MPI.
 """
 
 import argparse
-import os
+
+from hpclat.cli.arguments import add_imports, add_where
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("runs", nargs="+", metavar="RUN", help="a run's directory or measurement file")
+    parser.add_argument("runs", nargs="+", metavar="RUN", help="a run, a measurement file or a scan")
     parser.add_argument("--output", required=True, metavar="DIRECTORY", help="where the average goes")
     parser.add_argument(
         "--ignore",
@@ -28,24 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", help="replace an earlier average, but never a run"
     )
+    parser.add_argument("--by", metavar="NUMBER", help="sort the runs by this, such as gluons/multiplicity")
+    parser.add_argument("--classes", type=float, nargs="+", metavar="PERCENT", help="and cut them here")
+    add_where(parser)
+    add_imports(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from hpclat.errors import InputError
-    from hpclat.formats.writing import choose_another, refuse_existing
-    from hpclat.results.average import gather, is_average, write_average
-    from hpclat.results.export.destination import prepare
-    from hpclat.results.reading import MEASUREMENTS, expanded, measurement_file
+    from hpclat.results.average import average, average_classes
+    from hpclat.subjects import import_all
 
-    directory = expanded(arguments.output)
-    target = directory / MEASUREMENTS
-    ensemble = gather([measurement_file(expanded(run)) for run in arguments.runs], arguments.ignore)
-    if os.path.lexists(target) and not is_average(target):
-        raise InputError(f"{directory} holds a run, which an average never replaces. Choose another --output")
-    refuse_existing(target, arguments.overwrite, choose_another("--output"))
-    prepare(directory)
-    write_average(ensemble, target)
-    for note in ensemble.notes:
-        print(f"Note: {note}.")
-    print(f"Averaged {len(ensemble.seeds)} runs into {target}")
+    import_all(arguments.imports)
+    options = {key: getattr(arguments, key) for key in ("output", "where", "ignore", "overwrite")}
+    if bool(arguments.by) != bool(arguments.classes):
+        raise InputError("--by and --classes need each other")
+    if arguments.by:
+        average_classes(arguments.runs, arguments.by, arguments.classes, **options)
+    else:
+        average(arguments.runs, **options)
     return 0

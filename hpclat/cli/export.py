@@ -13,42 +13,44 @@ This needs no MPI, and is safe while the run goes on.
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
-from hpclat.cli.arguments import add_fit_window, add_where
+from hpclat.cli.arguments import add_fit_window, add_imports, add_where
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="PATH", help="a run, a scan, a measurement file or a state file")
     parser.add_argument("--output", metavar="PLACE", help="the directory for the CSV files, or the one file")
-    parser.add_argument(
-        "--format",
-        type=str.lower,
-        choices=("kompost", "music"),
-        help="write this program's initial condition",
-    )
+    parser.add_argument("--format", metavar="PROGRAM", help="write this program's initial condition")
     parser.add_argument("--cells", type=int, metavar="N", help="with --format, average over N cells a side")
+    parser.add_argument(
+        "--box-fm", type=float, metavar="L", help="with --format, pad the grid to L fm a side"
+    )
+    parser.add_argument("--maps", action="store_true", help="of a scan, also write the maps in x and y")
     parser.add_argument("--overwrite", action="store_true", help="replace any file that is in the way")
     add_fit_window(parser)
     add_where(parser)
+    add_imports(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     from hpclat.errors import InputError
     from hpclat.results.reading import expanded, is_state_file
     from hpclat.results.scan import require_scan
+    from hpclat.subjects import import_all
 
+    import_all(arguments.imports)
     source, output = expanded(arguments.path), expanded(arguments.output) if arguments.output else None
     require_scan([source], arguments.where)
     if arguments.format:
-        from hpclat.physics.hydro.export import export_event
+        from hpclat.execution.exports import export_file
 
         if arguments.where:
             raise InputError("--format writes one event. Give that run's directory in place of --where")
-        print(export_event(source, arguments.format, output, arguments.cells, arguments.overwrite))
-    elif arguments.cells is not None:
-        raise InputError("--cells needs --format kompost or --format music")
+        grid = {"export_cells": arguments.cells, "export_box_fm": arguments.box_fm}
+        print(export_file(source, arguments.format, output, grid, arguments.overwrite))
+    elif (arguments.cells, arguments.box_fm) != (None, None):
+        raise InputError("--cells and --box-fm need --format, which names the program")
     elif is_state_file(source):
         _export_fields(source, output, arguments.overwrite)
     else:
@@ -57,12 +59,11 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _export_tables(source: Path, output: Path | None, arguments: argparse.Namespace) -> None:
-    from halo.solitary import Solitary
-    from hpclat.errors import InputError, warn
+    from hpclat.errors import InputError
     from hpclat.plan.manifest import is_scan
     from hpclat.results.export.destination import beside, file_name, write_files
     from hpclat.results.export.tables import of_run, of_scan
-    from hpclat.results.fits import warnings_of
+    from hpclat.results.fits import repeat_warnings
     from hpclat.results.reading import read_run
     from hpclat.results.scan import read_scan
 
@@ -73,8 +74,12 @@ def _export_tables(source: Path, output: Path | None, arguments: argparse.Namesp
         )
     window = arguments.fit_from, arguments.fit_until, arguments.nu_window
     if is_scan(source):
-        scan = read_scan(source, arguments.where).with_rows().fitted(*window)
-        runs, sheets, notes = [point.run for point in scan.points], of_scan(scan), scan.notes
+        scan = read_scan(source, arguments.where, window).with_rows()
+        runs, sheets, notes = [point.run for point in scan.points], of_scan(scan, arguments.maps), scan.notes
+        if not arguments.maps and any(
+            any(map(each.is_map, each.datasets)) for each in runs[0].observables.values()
+        ):
+            notes.append("the maps in x and y are left out, as they are large. --maps writes them")
         usual = source / "csv" / (file_name("-".join(arguments.where)) if arguments.where else "")
     else:
         runs, notes = [read_run(source).fitted(*window)], []
@@ -83,11 +88,10 @@ def _export_tables(source: Path, output: Path | None, arguments: argparse.Namesp
     if not files:
         raise InputError(f"{runs[0].path} holds no rows yet. Try again when the run has measured something")
     # A scan that has grown still owns its files.
-    owners = [replace(runs[0], name=source.resolve().name)] if is_scan(source) else runs
+    owners = [source.resolve().name if is_scan(source) else runs[0].name]
     for path in write_files(output or usual, files, ".csv", owners, arguments.overwrite):
         print(path, flush=True)
-    for text in (*notes, *warnings_of(runs)):
-        warn(Solitary(), text)
+    repeat_warnings(runs, notes)
 
 
 def _export_fields(source: Path, output: Path | None, overwrite: bool) -> None:

@@ -28,7 +28,7 @@ def execute(arguments: argparse.Namespace) -> int:
     from halo.world import speaks, world
     from hpclat.physics.wilson_lines.export import write_wilson_lines
     from hpclat.plan.job import common_job
-    from hpclat.plan.registry import import_all
+    from hpclat.subjects import import_all
 
     agree(world(), "nuclei")
     with world().together():

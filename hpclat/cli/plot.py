@@ -12,7 +12,7 @@ refreshes the figures, except those that you have changed.
 
 import argparse
 
-from hpclat.cli.arguments import add_fit_window, add_where
+from hpclat.cli.arguments import add_fit_window, add_imports, add_where
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,26 +27,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace any file that is in the way")
     add_fit_window(parser)
     add_where(parser)
+    add_imports(parser)
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from dataclasses import replace
     from functools import partial
 
-    from halo.solitary import Solitary
-    from hpclat.errors import InputError, RunError, warn
+    from hpclat.errors import InputError
     from hpclat.plan.manifest import is_scan
     from hpclat.results.export.destination import beside, file_name, write_files
-    from hpclat.results.reading import expanded
-    from hpclat.results.scan import runs_in
-
-    runs, notes = runs_in(arguments.runs, arguments.where)
-    runs = [run.fitted(arguments.fit_from, arguments.fit_until, arguments.nu_window) for run in runs]
-
     from hpclat.results.figures.drawing import draw_all
     from hpclat.results.figures.style import COLOURS, save
-    from hpclat.results.fits import warnings_of
+    from hpclat.results.fits import repeat_warnings
+    from hpclat.results.reading import expanded
+    from hpclat.results.scan import runs_in
+    from hpclat.subjects import import_all
 
+    import_all(arguments.imports)
+    window = arguments.fit_from, arguments.fit_until, arguments.nu_window
+    runs, notes = runs_in(arguments.runs, arguments.where, window)
     figures, failures = draw_all(runs, arguments.all)
     if not (figures or failures):
         raise InputError(f"{runs[0].path} holds no rows yet. Try again when the run has measured something")
@@ -61,13 +60,10 @@ def execute(arguments: argparse.Namespace) -> int:
         directory /= file_name("-".join(["with", *(run.name for run in runs[1:])]))
     if arguments.output:
         directory = expanded(arguments.output)
-    files = [(name, partial(save, figure)) for name, figure in figures]
+    files = [(name, partial(save, figure)) for name, figure in figures.items()]
     # A scan that has grown still owns its figures.
-    owners = [replace(runs[0], name=first.resolve().name)] if is_scan(first) and not others else runs
+    owners = [first.resolve().name] if is_scan(first) and not others else [run.name for run in runs]
     for path in write_files(directory, files, f".{arguments.format}", owners, arguments.overwrite):
         print(path, flush=True)
-    for text in (*notes, *warnings_of(runs)):
-        warn(Solitary(), text)
-    if failures:
-        raise RunError("\n".join(failures))
+    repeat_warnings(runs, notes, failures)
     return 0

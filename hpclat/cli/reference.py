@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from hpclat.console import say
     from hpclat.plan.reference import reference
-    from hpclat.plan.registry import import_all
+    from hpclat.subjects import import_all
 
     import_all(arguments.imports)
     say(reference(arguments.name))

@@ -65,7 +65,7 @@ def execute(arguments: argparse.Namespace) -> int:
             from halo.world import world
             from hpclat.execution.scans.launch import run
             from hpclat.plan.job import common_job
-            from hpclat.plan.registry import import_all
+            from hpclat.subjects import import_all
 
             agree(world(), "run")
             with world().together():

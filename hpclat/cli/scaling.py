@@ -107,8 +107,8 @@ def _point(arguments: argparse.Namespace) -> None:
     from halo.agreement import agree
     from halo.first_rank import on_first_rank
     from halo.world import world
-    from hpclat.plan.registry import import_all
     from hpclat.studies.scaling.measuring import case_of, measure_point, prepare
+    from hpclat.subjects import import_all
 
     ranks = world()
     agree(ranks, "scaling", **vars(arguments))

@@ -9,9 +9,10 @@ from halo.world import Communicator, World, world_of
 from hpclat.console import say
 from hpclat.errors import InputError, RunError, warn
 from hpclat.execution.batches.plan import batch_size
-from hpclat.execution.batches.series import Series, is_batched
+from hpclat.execution.batches.series import Batches, is_batched
 from hpclat.execution.directory import RunDirectory
 from hpclat.execution.exports import Exporter
+from hpclat.execution.inputs import identified
 from hpclat.execution.progress import Outcome, Progress, announce
 from hpclat.execution.recorder import NonFiniteError, Recorder
 from hpclat.execution.resources import Needs, refuse_if_too_large, room
@@ -64,9 +65,10 @@ def _run(job: Job, ranks: World, resume: bool, overwrite: bool, quiet: bool) -> 
                     f"{directory.path} already holds results. Add --resume to go on with them or "
                     "--overwrite to replace them, or choose another output.directory"
                 )
+            job = job.model_copy(update={"origin": directory.act(lambda: identified(job).origin)})
             silent = quiet or ranks.rank > 0
             if is_batched(job, directory, size, resume):
-                outcome = Series(job, directory, size, resume).run(_begin, pacer, silent)
+                outcome = Batches(job, directory, size, resume).run(_begin, pacer, silent)
             else:
                 refuse_if_too_large(job, ranks)
                 outcome = _begin(job, directory, pacer, resume, silent)

@@ -17,6 +17,7 @@ from hpclat.plan.job import Job
 from hpclat.plan.kinds import Integral
 from hpclat.plan.records import NOT_PHYSICS, differences, flatten
 from hpclat.plan.simulation import Simulation
+from hpclat.results.combining import changed_inputs, merged_inputs
 
 
 def require_same_physics(job: Job, recorded: Mapping[str, Any], directory: Path) -> None:
@@ -27,11 +28,11 @@ def require_same_physics(job: Job, recorded: Mapping[str, Any], directory: Path)
         f"{key} was {_show(before)} and is now {_show(now)}"
         for key, (before, now) in changes.items()
         if key in given or key.endswith(".kind")
-    ]
+    ] + changed_inputs([recorded, job.record()])
     if named:
         raise InputError(
             f"cannot resume {directory} with other physics: {'; '.join(named)}. "
-            "Restore the job, or choose another output.directory"
+            "Restore the job and its inputs, or choose another output.directory"
         )
 
 
@@ -42,7 +43,10 @@ def current_origin(job: Job, header: Header | None) -> dict[str, Any]:
         origin |= inherited(job.background, job.fluctuations)
     else:
         origin = (header.job or {}).get("origin") or job.origin
-    return origin
+    return origin | {
+        "inputs": merged_inputs(job.record(), {"origin": origin}),
+        "given": job.origin.get("given"),
+    }
 
 
 def _show(value: Any) -> str:

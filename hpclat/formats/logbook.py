@@ -24,13 +24,14 @@ from hpclat.errors import InputError
 from hpclat.formats import hdf5
 from hpclat.formats.measurements import (
     FAMILIES,
-    FORMAT,
     Row,
     Table,
     describe_table,
     open_measurements,
     read_measurements,
+    verify,
     write_rows,
+    writing,
 )
 
 SHORTEST_PAUSE = 1.0  # seconds
@@ -79,6 +80,8 @@ class Logbook:
 
     def recover(self, rows: Mapping[str, int], step: int) -> None:
         """Take from the disk the first `rows` of each table, as far as `step`. This writes nothing."""
+        with hdf5.reading(self.path) as file:
+            verify(file, self.path)  # Or the next version would give damaged rows a good checksum.
         self._reopen()
         last = defaultdict(lambda: -1)
         for name, table in self.tables.items():
@@ -156,9 +159,7 @@ class Logbook:
     @contextmanager
     def _writing(self, path: Path, status: str) -> Iterator[dict[str, h5py.Group]]:
         """Write all but the rows, which the body puts into the group of each table."""
-        with hdf5.drafting(path) as file:
-            hdf5.stamp(file, FORMAT, self.job)
-            file.attrs["status"] = status
+        with writing(path, self.job, status) as file:
             groups = {name: file.require_group(name or "/") for name in self.tables}
             yield groups
             for name, group in groups.items():

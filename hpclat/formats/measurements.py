@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.formats.hdf5 import attribute, damaged, datasets_under, reading, require_format
+from hpclat.formats import hdf5
+from hpclat.formats.hdf5 import attribute, damaged, datasets_under
 from hpclat.quantity import Quantity
 
 FORMAT = "hpclat-measurements"
@@ -40,27 +43,34 @@ class Table:
         The label, unit and dimensions of those columns and axes that declare them.
     options
         The job's table for this observable or operation.
+    ensemble
+        In an average, each dataset of the runs themselves, along a new first axis.
     """
 
     columns: dict[str, Any] = field(default_factory=dict)
     axes: dict[str, Any] = field(default_factory=dict)
     quantities: dict[str, Quantity] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    ensemble: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Measurements:
-    """A measurement file in memory. `status` is "running", "stopped", "failed" or "finished"."""
+    """A measurement file in memory. `status` is "running", "stopped", "failed" or "finished".
+
+    An average has the `seeds` of its runs.
+    """
 
     tables: dict[str, Table]
     job: dict[str, Any]
     version: str
     status: str
+    seeds: tuple[int, ...] = ()
 
 
 def open_measurements(file: h5py.File, path: Path) -> Measurements:
     """The contents of an open file, with the columns left in it as datasets."""
-    require_format(file, path, FORMAT)
+    hdf5.require_format(file, path, FORMAT)
     names = ["", *(f"{family}/{name}" for family in FAMILIES for name in file.get(family, ()))]
     tables = {}
     for name in names:
@@ -79,21 +89,82 @@ def open_measurements(file: h5py.File, path: Path) -> Measurements:
         if any(len(column) != len(group["step"]) for column in table.columns.values()):
             raise damaged(path, "its columns differ in length")
     job = json.loads(attribute(file, "job", "{}"))
-    return Measurements(tables, job, attribute(file, "hpclat_version"), attribute(file, "status"))
+    if not isinstance(job, dict):
+        raise damaged(path, "its job is not a table")
+    seeds = tuple(file[f"{ENSEMBLE}/seeds"][...].tolist()) if ENSEMBLE in file else ()
+    return Measurements(tables, job, attribute(file, "hpclat_version"), attribute(file, "status"), seeds)
+
+
+def _slabs(dataset: h5py.Dataset, rows: int) -> list[slice]:
+    """The first `rows`, in pieces that are small enough to hold."""
+    count = max(1, _COPY_BYTES // max(1, math.prod(dataset.shape[1:]) * dataset.dtype.itemsize))
+    return [slice(first, min(first + count, rows)) for first in range(0, rows, count)]
+
+
+def _checksum(node: h5py.File | h5py.Dataset) -> int:
+    """Of the job, or of a dataset and its labels. HDF5's own would not do: that of a zeroed chunk is zero."""
+    if isinstance(node, h5py.File):
+        groups = (node[family][name] for family in FAMILIES for name in node.get(family, ()))
+        texts = (
+            attribute(node, "job"),
+            attribute(node, "status"),
+            *(attribute(each, "options") for each in groups),
+        )
+        return zlib.crc32(json.dumps(texts).encode())
+    found = zlib.crc32(json.dumps([attribute(node, key) for key in Quantity("").attributes()]).encode())
+    for part in _slabs(node, len(node)) if node.ndim else [...]:
+        values = node[part]
+        found = zlib.crc32(
+            repr(values.tolist()).encode() if values.dtype.hasobject else values.tobytes(), found
+        )
+    return found
+
+
+def verify(file: h5py.File, path: Path) -> None:
+    """Refuse a wrong checksum. Files of earlier versions have none."""
+    for name, node in {"the job": file, **datasets_under(file)}.items():
+        if (stored := attribute(node, "crc32")) is not None:
+            hdf5.require_checksum(path, name, stored, _checksum(node))
+
+
+@contextmanager
+def writing(path: Path, job: Mapping[str, Any], status: str) -> Iterator[h5py.File]:
+    """A new measurement file, which gets its checksums and replaces `path` if the block succeeds."""
+    with hdf5.drafting(path) as file:
+        hdf5.stamp(file, FORMAT, job)
+        file.attrs["status"] = status
+        yield file
+        for node in (file, *datasets_under(file).values()):
+            node.attrs["crc32"] = _checksum(node)
+
+
+def write_measurements(path: Path, whole: Measurements, **attributes: Any) -> None:
+    with writing(path, whole.job, whole.status) as file:
+        file.attrs.update(attributes)
+        if whole.seeds:
+            file.attrs["members"], file[f"{ENSEMBLE}/seeds"] = len(whole.seeds), whole.seeds
+        for name, table in whole.tables.items():
+            group = file.require_group(name or "/")
+            group.update(table.columns)
+            file.update({f"{ENSEMBLE}/{name}/{key}": values for key, values in table.ensemble.items()})
+            describe_table(group, table)
 
 
 def read_measurements(path: Path) -> Measurements:
     """Read a measurement file whole, or raise an `InputError`."""
-    with reading(path) as file:
-        measurements = open_measurements(file, path)
-        for table in measurements.tables.values():
-            table.columns = {name: column[...] for name, column in table.columns.items()}
-        return measurements
+    with hdf5.reading(path) as file:
+        found = open_measurements(file, path)
+        verify(file, path)
+        for name, table in found.tables.items():
+            table.columns = {key: column[...] for key, column in table.columns.items()}
+            kept = file.get(f"{ENSEMBLE}/{name}", {})
+            table.ensemble = {key: kept[key][...] for key in table.columns if key in kept}
+        return found
 
 
 def read_last_row(path: Path) -> dict[str, Any]:
     """The last standard measurement in a file."""
-    with reading(path) as file:
+    with hdf5.reading(path) as file:
         columns = open_measurements(file, path).tables[""].columns
         return {key: column[-1] for key, column in columns.items() if key not in ("step", "time")}
 
@@ -122,10 +193,7 @@ def write_rows(group: h5py.Group, old: Mapping[str, h5py.Dataset], kept: int, fr
         column = group.create_dataset(key, (kept + len(new), *shape), np.result_type(dtype, new))
         if column.size == 0:
             continue
-        batch = max(1, _COPY_BYTES // (math.prod(shape) * dtype.itemsize))
-        for first in range(0, kept, batch):
-            count = min(batch, kept - first)
-            part = slice(first, first + count)
-            rows = old[key][part] if key in old else np.full((count, *shape), np.nan)
+        for part in _slabs(column, kept):
+            rows = old[key][part] if key in old else np.full((part.stop - part.start, *shape), np.nan)
             column[part] = np.asarray(rows, column.dtype)  # HDF5 does not make real numbers complex.
         column[kept:] = new

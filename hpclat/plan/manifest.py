@@ -27,8 +27,9 @@ def is_scan(path: Path) -> bool:
 def failure_in(folder: Path) -> str:
     """Why a member failed, in one line: the last of its report, which may be a traceback."""
     with suppress(OSError):
-        return (folder / FAILURE).read_text(encoding="utf-8", errors="replace").strip().rpartition("\n")[2]
-    return "the cause cannot be read"
+        if report := (folder / FAILURE).read_text(encoding="utf-8", errors="replace").strip():
+            return report.rpartition("\n")[2]
+    return f"its {FAILURE} is empty or missing, as when the disk was full. See the log of the launch"
 
 
 @dataclass(frozen=True)

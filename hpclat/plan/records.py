@@ -17,6 +17,9 @@ NOT_PHYSICS = (
     "origin.units",
     "origin.chosen_a_eta",
     "origin.doubt",
+    "origin.inputs",
+    "origin.given",
+    "origin.mean_qs_gev",
     "observables",
     "output",
 )
@@ -38,13 +41,13 @@ def leapfrog_step(record: Mapping[str, Any]) -> float:
     return abs(evolution["dt"]) if evolution.get("integrator", "leapfrog") == "leapfrog" else 0.0
 
 
-def flatten(record: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested tables as one dictionary with keys like "operations.0.every". Unset keys are left out."""
+def flatten(record: Any, prefix: str = "", unset: bool = False) -> dict[str, Any]:
+    """Nested tables as one dictionary with keys like "operations.0.every". None only counts if `unset`."""
     if isinstance(record, list) and all(isinstance(item, Mapping) for item in record):
         record = dict(enumerate(record))
     if not isinstance(record, Mapping):
-        return {} if record is None else {prefix.removesuffix("."): record}
-    parts = (flatten(value, f"{prefix}{key}.") for key, value in record.items())
+        return {} if record is None and not unset else {prefix.removesuffix("."): record}
+    parts = (flatten(value, f"{prefix}{key}.", unset) for key, value in record.items())
     return {key: value for part in parts for key, value in part.items()}
 
 

@@ -1,12 +1,6 @@
 """The kinds that a job file or a script can name. hpclat's own are registered in the same way as a user's."""
 
-import importlib
-import importlib.util
-import sys
-import traceback
-from collections.abc import Callable, Iterable, Mapping
-from importlib.machinery import SourceFileLoader
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 from hpclat import subjects
@@ -85,51 +79,3 @@ def as_part(base: Callable[..., P], given: object, call: str) -> P:
         f"{call} takes a kind's name, a table as a dictionary or an instance of hpclat.{family.__name__}, "
         f"not {type(given).__name__}"
     )
-
-
-def as_file(name: str) -> Path | None:
-    """The file that a name stands for, or None for a module."""
-    path = Path(name).expanduser()
-    return path.absolute() if name.endswith(".py") or "/" in name else None
-
-
-def import_all(names: Iterable[str]) -> None:
-    """Import files, or modules from the current directory and the installed ones. Not collective."""
-    for name in names:
-        path = as_file(name)
-        if path is not None and not path.is_file():
-            raise InputError(f"--import {name}: there is no file {path}")
-        # At the end, so that a neighbour of the file cannot take the place of a library.
-        if (folder := str(path.parent if path else Path.cwd())) not in sys.path:
-            sys.path.append(folder)
-        try:
-            importlib.invalidate_caches()
-            if path is None:
-                importlib.import_module(name)
-            else:
-                _import_file(path)
-        except (Exception, SystemExit) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            place = [f"{each.filename}, line {each.lineno}: " for each in frames if each.name == "<module>"]
-            raise InputError(
-                f"--import {name}: {''.join(place[:1])}{type(error).__name__}: {error}"
-            ) from None
-
-
-def _import_file(path: Path) -> None:
-    """Under its own name if that is free, so that other files can import it too."""
-    name = path.stem.replace(".", "_")
-    while (found := importlib.util.find_spec(name) if name != "__main__" else None) or name in sys.modules:
-        if found and found.origin and Path(found.origin).resolve() == path.resolve():
-            importlib.import_module(name)
-            return
-        name += "_"
-    spec = importlib.util.spec_from_file_location(name, path, loader=SourceFileLoader(name, str(path)))
-    assert spec is not None
-    assert spec.loader is not None
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except BaseException:
-        del sys.modules[name]
-        raise

@@ -1,4 +1,4 @@
-"""Whether some measurements, or a lattice, give a fit what it needs, and the warnings if they do not."""
+"""Whether some measurements give a fit what it needs, and the warnings if they do not."""
 
 import math
 from typing import Any
@@ -55,12 +55,8 @@ def shortfalls(time: NDArray[Any], start: float | None, end: float | None) -> li
     return faults
 
 
-THIN = 8
-"""A side below this, and at most a quarter of the longest, has none of the soft momenta."""
-
-
 def whole_run(run: Run, series: Series, first: bool = True, last: bool = True) -> Findings:
-    """Warn if the group lacks the first or the last part of its run, as when a resume added or dropped it."""
+    """Warn if the series lacks the first or last part of its run, as when a resume added or dropped it."""
     every = series.options.get("every") or run.job.get("output", {}).get("measure_every") or 1
     intervals = np.diff(series.step).tolist() or [every]
     if first and series.step[0] > max(every, intervals[0]):
@@ -75,9 +71,3 @@ def fit_window(run: Run, series: Series, time: NDArray[Any]) -> Findings:
     steps = series.step[np.isin(series.time, time)] if series.expands else None
     yield from map(FitWarning, gaps(time, steps) + shortfalls(time, start, end))
     yield from whole_run(run, series, start is None, end is None)
-
-
-def theory_dimensions(series: Series) -> int | None:
-    """The dimensions of space, 2 or 3, if kinetic theory in so many applies to the lattice."""
-    sides = series.extended_sides
-    return None if len(sides) < 2 or (min(sides) < THIN and 4 * min(sides) <= max(sides)) else len(sides)

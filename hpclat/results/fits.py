@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from halo.world import OneProcess
 from hpclat import subjects
+from hpclat.errors import InputError, RunError, warn
 from hpclat.quantity import Quantity
 from hpclat.results.run import Run, Series
 
@@ -44,8 +46,8 @@ class Finding:
 
     def lines(self, caveat: str = "") -> Iterator[str]:
         """`caveat` follows each line that shows an error."""
-        shape = np.broadcast_shapes(*(each.value.shape for each in self.numbers.values()))
-        for place, index in enumerate(np.ndindex(shape)):
+        shape = np.broadcast_shapes(*(each.value.shape for each in self.numbers.values() if self.text))
+        for place, index in enumerate(np.ndindex(shape) if self.text else ()):
             text = self.text if isinstance(self.text, str) else self.text[place]
             if line := text.format(*(each.entry(index) for each in self.numbers.values())):
                 yield line + (caveat if " +- " in line else "")
@@ -59,21 +61,36 @@ class FitWarning:
 
 
 Findings = Iterator[Finding | FitWarning]
+Fit = Callable[[Run, Series], Iterable[Finding | FitWarning]]
 
-
-Summary = Callable[[Run, Series], Findings]
-
-SUMMARIES: dict[Summary, tuple[str, ...]] = {}
+FITS: dict[str, tuple[Fit, tuple[str, ...]]] = {}
 FIT_ERROR = "_fit_error"
 """The ending of an error that leaves out the scatter between backgrounds."""
 ONE_BACKGROUND = " (one background)"
 
 
-def fit(*kinds: str) -> Callable[[Summary], Summary]:
-    """A decorator: call this generator for each group of these kinds that has a row."""
+def fit(*kinds: str) -> Callable[[Fit], Fit]:
+    """A decorator: `info`, `export`, `extrapolate` and `load_results` give what this generator yields.
 
-    def register(function: Summary) -> Summary:
-        SUMMARIES[function] = kinds
+    Parameters
+    ----------
+    kinds
+        Those of the observables or operations to fit, or none for all. For each that has a measurement,
+        the function gets the `Run` and the `Series`, and yields `Finding`s and `FitWarning`s.
+
+    Examples
+    --------
+    >>> from hpclat import Finding, Fitted, Quantity, fit
+    >>> @fit("decay")
+    ... def last(run, series):
+    ...     number = Fitted(Quantity("last norm"), *series.estimate(lambda norm: norm[-1], "norm"))
+    ...     yield Finding("norm at last: {0:.4f}", last_norm=number)
+    """
+    if not all(isinstance(kind, str) for kind in kinds):
+        raise InputError('fit takes the names of kinds, as in @hpclat.fit("pressure")')
+
+    def register(function: Fit) -> Fit:
+        FITS[f"{function.__module__}.{function.__qualname__}{kinds}"] = function, kinds
         return function
 
     return register
@@ -81,11 +98,12 @@ def fit(*kinds: str) -> Callable[[Summary], Summary]:
 
 @dataclass
 class Report:
-    """All that the summaries found in one group."""
+    """All that the fits found in one series. The `failures` are among the `warnings` too."""
 
     lines: list[str] = field(default_factory=list)
     numbers: dict[str, Fitted] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
 
 
 def _lost_values(run: Run, series: Series) -> Findings:
@@ -99,19 +117,11 @@ def _lost_values(run: Run, series: Series) -> Findings:
             )
 
 
-def _unsubtracted(run: Run, series: Series) -> Findings:
-    """For a formula, which may be of any kind, on the glasma's vacuum modes."""
-    if "one_loop" in series.datasets and "nu" in series.axes:
-        yield Finding(
-            "one_loop includes the vacuum's term; subtract that of the same job with background.kind = vacuum"
-        )
-
-
 def _report(run: Run, series: Series) -> Report:
     subjects.load("fits")
     found, caveat = Report(), "" if run.samples_backgrounds else ONE_BACKGROUND
-    own = (each for each, kinds in SUMMARIES.items() if series.kind in kinds or not kinds)
-    for function in (_lost_values, _unsubtracted, *own):
+    own = (each for each, kinds in FITS.values() if series.kind in kinds or not kinds)
+    for function in (_lost_values, *own):
         try:
             for item in function(run, series):
                 if isinstance(item, Finding):
@@ -120,7 +130,8 @@ def _report(run: Run, series: Series) -> Report:
                 elif item.text not in found.warnings:
                     found.warnings.append(item.text)
         except Exception as error:  # A fit that fails must not hide the rest.
-            found.warnings.append(f"the analysis failed: {type(error).__name__}: {error}")
+            found.failures.append(f"the fit {function.__name__} failed: {type(error).__name__}: {error}")
+    found.warnings += found.failures
     if any(line.endswith(ONE_BACKGROUND) for line in found.lines):
         between = "collisions" if series.expands else "backgrounds"
         found.lines.append(
@@ -131,7 +142,7 @@ def _report(run: Run, series: Series) -> Report:
 
 
 def report(run: Run, series: Series) -> Report:
-    """The fits of a group. They are made once for each run."""
+    """The `numbers`, `lines` and `warnings` of the fits of one of a run's series. They are made only once."""
     if series.name not in run.reports:
         with np.errstate(all="ignore"):
             run.reports[series.name] = _report(run, series) if len(series.step) else Report()
@@ -142,6 +153,19 @@ def warnings_of(runs: Iterable[Run]) -> Iterator[str]:
     for run in runs:
         for name, series in run.observables.items():
             yield from (f"{run.name}, {name}: {text}" for text in report(run, series).warnings)
+
+
+def require_fits(runs: Iterable[Run], failures: Iterable[str] = ()) -> None:
+    """Once all else is shown, raise a `RunError` for the fits that crashed, and any other `failures`."""
+    reports = ((f"{run.name}, {name}", found) for run in runs for name, found in run.reports.items())
+    if failed := [*failures, *(f"{name}: {text}" for name, found in reports for text in found.failures)]:
+        raise RunError("\n".join(failed))
+
+
+def repeat_warnings(runs: Sequence[Run], notes: Iterable[str], failures: Iterable[str] = ()) -> None:
+    for text in (*notes, *warnings_of(runs)):
+        warn(OneProcess(), text)
+    require_fits(runs, failures)
 
 
 def fits_of(run: Run, series: Series) -> Series:

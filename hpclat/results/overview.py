@@ -2,24 +2,26 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hpclat.console import describe, readable, sides
+from hpclat.console import describe, readable, say, sides
 from hpclat.errors import InputError
 from hpclat.formats.folder import FINAL, LOCK, MEASUREMENTS, SILENCE, checkpoints_in
 from hpclat.formats.header import read_header
-from hpclat.plan.manifest import failure_in
+from hpclat.formats.verification import verify_state
+from hpclat.plan.manifest import failure_in, is_scan
 from hpclat.plan.members import label
 from hpclat.plan.records import flatten, traced
-from hpclat.results.fits import Findings, FitWarning, fit, report
-from hpclat.results.reading import is_state_file, read_run
-from hpclat.results.run import STANDARD, Run, Series
-from hpclat.results.scan import FAILED, FINISHED, ScanResults, read_scan
+from hpclat.results.fits import Findings, FitWarning, fit, report, require_fits
+from hpclat.results.reading import Source, expanded, is_state_file, read_run
+from hpclat.results.run import STANDARD, Run, Series, Window
+from hpclat.results.scan import FAILED, FINISHED, ScanResults, member_folders, read_scan, require_scan
 
 
 @fit(STANDARD)
@@ -39,8 +41,7 @@ def missing_modes(run: Run, series: Series) -> Findings:
 
 Entries = Iterator[tuple[str, str]]
 """Lines of text, each after its heading."""
-Window = tuple[float | None, float | None, list[float] | None]
-"""The times from and up to which to fit, where they replace those of the job."""
+Reader = Callable[[Path], Run]
 
 
 def _counted(value: Any) -> Any:
@@ -57,12 +58,16 @@ def _settings(table: Mapping[str, Any]) -> str:
 
 
 def job_entries(job: Mapping[str, Any], version: str | None, *tables: str) -> Entries:
-    for name in (*tables, "evolution", "background", "fluctuations", "operations", "units"):
+    for name in (*tables, "evolution", "background", "fluctuations", "forces", "operations", "units"):
         for table in job[name] if isinstance(job.get(name), list) else [job.get(name)]:
             if isinstance(table, Mapping):
                 yield name, _settings(table)
     for name, table in (job.get("origin") or {}).items():
-        if isinstance(table, Mapping) and not (name == "units" and job.get("units")):
+        if (
+            isinstance(table, Mapping)
+            and name not in ("inputs", "forces")
+            and not (name == "units" and job.get("units"))
+        ):
             yield "from the file", f"{name}: {_settings({'kind': None, **table})}"
     if "seed" in job:
         yield "seed", str(job["seed"])
@@ -101,7 +106,7 @@ def _datasets(series: Series) -> Iterator[str]:
             yield f"{name}{f' [{unit}]' if unit else ''}: {detail}"
 
 
-def _group(run: Run, series: Series) -> Iterator[str]:
+def _series(run: Run, series: Series) -> Iterator[str]:
     rows = len(series.step)
     yield f"{rows} row{'' if rows == 1 else 's'}" + (
         f", steps {series.step[0]} to {series.step[-1]}" if rows else ""
@@ -115,16 +120,15 @@ def _group(run: Run, series: Series) -> Iterator[str]:
     yield from found.lines
 
 
-def _measurements(path: Path, window: Window) -> Entries:
-    run = read_run(path).fitted(*window)
-    yield from run_entries(run, job_entries(run.job, run.version, "lattice"))
+def _measurements(run: Run) -> Entries:
+    return run_entries(run, job_entries(run.job, run.version, "lattice"))
 
 
 def run_entries(run: Run, job: Iterable[tuple[str, str]]) -> Entries:
     yield "status", _status(run)
     yield from job
     for series in run.observables.values():
-        yield from ((series.name, line) for line in _group(run, series))
+        yield from ((series.name, line) for line in _series(run, series))
 
 
 def _state(path: Path) -> Entries:
@@ -143,12 +147,12 @@ def state_files(directory: Path) -> list[Path]:
     return [*reversed(checkpoints_in(directory)), *filter(Path.exists, [directory / FINAL])]
 
 
-def _directory(path: Path, window: Window) -> Entries:
+def _directory(path: Path, read: Reader) -> Entries:
     """A damaged file is reported after all that the others tell."""
     states, faults = state_files(path), []
     try:
         if (path / MEASUREMENTS).exists() or not states:
-            yield from _measurements(path, window)
+            yield from _measurements(read(path))
     except InputError as error:
         faults.append(str(error))
     for state in states:
@@ -160,12 +164,6 @@ def _directory(path: Path, window: Window) -> Entries:
             faults += [str(error)] if state.exists() else []
     if faults:
         raise InputError("\n".join(faults))
-
-
-def summarise(path: Path, window: Window = (None, None, None)) -> Iterator[str]:
-    """The lines of `hpclat info`. An `InputError` may follow some of them."""
-    of_run = _directory if path.is_dir() else _measurements
-    yield from as_lines(str(path), _state(path) if is_state_file(path) else of_run(path, window))
 
 
 def as_lines(title: str, entries: Entries) -> Iterator[str]:
@@ -203,11 +201,61 @@ def _entries(scan: ScanResults) -> Entries:
     yield from (("WARNING", note) for note in scan.notes)
 
 
-def summarise_scan(directory: Path, window: Window, where: Sequence[str] = ()) -> Iterator[str]:
-    """The lines of `hpclat info`. The job is shown with the first point only."""
-    scan = read_scan(directory, where)
-    yield from as_lines(str(directory), _entries(scan))
-    for point in scan.points:
-        run = point.run.fitted(*window)
-        job = job_entries(run.job, run.version, "lattice") if point is scan.points[0] else ()
-        yield from as_lines(run.name, run_entries(run, job))
+def _lines(path: Path, window: Window, where: Sequence[str], shown: list[Run]) -> Iterator[str]:
+    """An `InputError` may follow some of them. Of a scan, the job is shown with the first point only."""
+
+    def read(source: Path) -> Run:
+        shown.append(read_run(source).fitted(*window))
+        return shown[-1]
+
+    if is_scan(path):
+        scan = read_scan(path, where, window)
+        yield from as_lines(str(path), _entries(scan))
+        for point in scan.points:
+            shown.append(run := point.run)
+            yield from as_lines(
+                run.name, _measurements(run) if point is scan.points[0] else run_entries(run, ())
+            )
+    elif path.is_dir():
+        yield from as_lines(str(path), _directory(path, read))
+    else:
+        yield from as_lines(str(path), _state(path) if is_state_file(path) else _measurements(read(path)))
+
+
+def _verified(path: Path, where: Sequence[str]) -> Iterator[str]:
+    folders = member_folders(path, where) if is_scan(path) else [path]
+    states = [state for each in folders if each.is_dir() for state in state_files(each)]
+    for state in states if path.is_dir() else filter(is_state_file, [path]):
+        verdict = "the checksums match" if verify_state(state) else "valid, but without checksums"
+        yield f"  {'verified':14} {state.relative_to(path) if path.is_dir() else state.name}: {verdict}"
+
+
+def info(
+    *sources: Source,
+    verify: bool = False,
+    where: Sequence[str] = (),
+    fit_from: float | None = None,
+    fit_until: float | None = None,
+    nu_window: Sequence[float] | None = None,
+) -> None:
+    """Print what `hpclat info` does. Then a damaged file raises `InputError`, and a crashed fit `RunError`.
+
+    Parameters
+    ----------
+    sources
+        Directories of runs or scans, measurement files or state files.
+    verify, where, fit_from, fit_until, nu_window
+        As the command's flags, such as `where=["background.g2mu=0.5"]`.
+    """
+    paths, faults, shown = [expanded(each) for each in sources], [], list[Run]()
+    require_scan(paths, where)
+    for path in paths:
+        try:
+            lines = _lines(path, (fit_from, fit_until, nu_window), where, shown)
+            for line in chain(lines, _verified(path, where) if verify else ()):
+                say(line)
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+    require_fits(shown)

@@ -6,22 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from hpclat.errors import InputError
 from hpclat.formats import hdf5, header, measurements
-from hpclat.formats.measurements import Table
+from hpclat.formats.folder import MEASUREMENTS
+from hpclat.formats.measurements import Measurements, Table
 from hpclat.quantity import SHARE_SIZES, SHARES
-from hpclat.results.run import STANDARD, Run, Series
+from hpclat.results.run import ERROR, STANDARD, Run, Series
 from hpclat.results.statistics import error_of_mean
 
-MEASUREMENTS = "measurements.h5"
-ERROR = "_error"
-"""The ending that marks a dataset as the statistical error of another."""
+Source = str | os.PathLike[str]
 
 
-def expanded(path: str | os.PathLike[str]) -> Path:
+def expanded(path: Source) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"results are given by their path, as text or a Path, not {type(path).__name__}")
     # Unlike Path.expanduser, this leaves the name of an unknown user as it is.
@@ -59,8 +57,8 @@ def measurement_file(path: Path) -> Path:
     raise InputError(f"{path} holds no {MEASUREMENTS}. Check the path, or wait until the run has started")
 
 
-def _group(name: str, table: Table, job: dict[str, Any]) -> Series:
-    columns = {key: np.asarray(column[...]) for key, column in table.columns.items()}
+def _series(name: str, table: Table, job: dict[str, Any]) -> Series:
+    columns = dict(table.columns)
     step, time = (columns.pop("step"), columns.pop("time")) if columns else (np.empty(0, int), np.empty(0))
     if step.ndim != 1 or time.ndim != 1 or any(each.dtype.kind not in "biufc" for each in columns.values()):
         raise ValueError(f"the table {name} is not made of rows of numbers")
@@ -79,34 +77,37 @@ def _group(name: str, table: Table, job: dict[str, Any]) -> Series:
         if key + SHARES in datasets:
             errors[key] = error_of_mean(datasets[key + SHARES], axes[SHARE_SIZES])
     kind = str(table.options.get("kind", name))
-    return Series(name, kind, table.options, job, step, time, datasets, axes, errors, table.quantities)
-
-
-def read_run(source: str | os.PathLike[str]) -> Run:
-    """The measurements so far, from a run's directory or a measurement file. Raises `InputError`."""
-    path = measurement_file(expanded(source))
-    with hdf5.reading(path) as file:
-        return run_in(file, path)
-
-
-def run_in(file: h5py.File, path: Path) -> Run:
-    observables: dict[str, Series] = {}
-    contents = measurements.open_measurements(file, path)
-    if not isinstance(contents.job, dict):
-        raise hdf5.damaged(path, "its job is not a table")
-    for place, table in contents.tables.items():
-        name = place.partition("/")[2] or STANDARD
-        name = place.replace("/", "_") if name in observables else name
-        series = observables[name] = _group(name, table, contents.job)
-        if measurements.ENSEMBLE in file:
-            kept = file[f"{measurements.ENSEMBLE}/{place}"]
-            observables[name] = replace(series, ensemble={key: kept[key][...] for key in series.datasets})
-    members = hdf5.attribute(file, "members")
-    seeds = (
-        tuple(file[f"{measurements.ENSEMBLE}/seeds"][...].tolist()) if measurements.ENSEMBLE in file else ()
+    return Series(
+        name, kind, table.options, job, step, time, datasets, axes, errors, table.quantities, table.ensemble
     )
+
+
+def read_run(source: Source) -> Run:
+    """The measurements so far of a run or an average, in lattice units. Needs no MPI.
+
+    Parameters
+    ----------
+    source
+        Its directory, or a measurement file.
+
+    Returns
+    -------
+    Run
+        As fits and figures receive it, with arrays such as `run.observables["pressure"]["electric"]`.
+    """
+    path = measurement_file(expanded(source))
+    return run_of(measurements.read_measurements(path), path)
+
+
+def run_of(found: Measurements, path: Path, name: str = "") -> Run:
+    observables: dict[str, Series] = {}
+    with hdf5.interpreting(path):
+        for place, table in found.tables.items():
+            own = place.partition("/")[2] or STANDARD
+            own = place.replace("/", "_") if own in observables else own
+            observables[own] = _series(own, table, found.job)
     return Run(
-        _parts(path)[-1], path, contents.job, contents.version, observables, contents.status, members, seeds
+        name or _parts(path)[-1], path, found.job, found.version, observables, found.status, found.seeds
     )
 
 
@@ -115,7 +116,7 @@ def _parts(path: Path) -> tuple[str, ...]:
     return (whole.parent if whole.name == MEASUREMENTS else whole.with_suffix("")).parts
 
 
-def read_runs(sources: Sequence[str | os.PathLike[str]]) -> list[Run]:
+def read_runs(sources: Sequence[Source]) -> list[Run]:
     """Several runs, each once, named by as much of their paths as tells them apart."""
     runs = list({run.path.resolve(): run for run in map(read_run, sources)}.values())
     for depth in range(1, max(len(_parts(run.path)) for run in runs)):

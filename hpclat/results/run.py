@@ -7,19 +7,30 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import PositiveFloat
 
+from hpclat.options.arguments import checked
 from hpclat.plan.records import FIT_WINDOW, flatten
 from hpclat.quantity import Quantity
 from hpclat.results.statistics import Estimate, jackknife
 
 STANDARD = "standard"
-"""The name and the kind of the group that every run has."""
+"""The name and the kind of the series that every run has."""
+
+ERROR = "_error"
+"""The ending that marks a dataset as the statistical error of another."""
+
+MAP = {"x", "y"}
+"""The dimensions of a map of the transverse plane."""
 
 TIMES = ("time", "delay")
 """Lengths share their lattice unit, so only the name tells fm/c from fm."""
 
 SAME_BACKGROUND = 1e-9
-"""Runs whose electric energies never differ by more than this part have one background."""
+"""Runs whose energies never differ by more than this part have one background."""
+
+Window = tuple[float | None, float | None, Sequence[float] | None]
+"""What replaces `fit_from`, `fit_until` and `nu_window` of the job."""
 
 Conversions = Mapping[str, tuple[float, str]]
 """For a declared unit, a factor and the unit that it leads to, as in {"a": (0.05, "fm/c")}."""
@@ -98,6 +109,9 @@ class Series:
         ]
         return tuple(each if fitting[k] else f"{name}_index{k}" for k, each in enumerate(declared))
 
+    def is_map(self, name: str) -> bool:
+        return MAP.issubset(self.dimensions(name))
+
     def _only_axis_of(self, length: int) -> str:
         names = [name for name, values in self.axes.items() if values.shape == (length,)]
         return names[0] if len(names) == 1 else ""
@@ -141,10 +155,12 @@ class Run:
         The measurement file.
     status
         "running", "stopped", "failed" or "finished", when the file was last written.
-    members, seeds
-        The number of runs in an average, and their seeds. A single run has None and no seeds.
+    observables
+        The `Series` of each observable and operation by its name, and "standard".
+    seeds
+        Those of the runs in an average. A single run has none.
     reports
-        The fits that have been made so far, by the name of their group.
+        The fits that have been made so far, by the name of their series.
     """
 
     name: str
@@ -153,13 +169,13 @@ class Run:
     version: str
     observables: Mapping[str, Series]
     status: str = "finished"
-    members: int | None = None
     seeds: tuple[int, ...] = ()
     reports: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @property
-    def groups(self) -> Mapping[str, Series]:
-        return self.observables
+    def members(self) -> int | None:
+        """The number of runs in an average."""
+        return len(self.seeds) or None
 
     @property
     def standard(self) -> Series:
@@ -171,11 +187,12 @@ class Run:
         """Whether this is an average whose errors include the scatter between backgrounds."""
         if not self.members:
             return False
-        energies = self.standard.members("energy/electric")
+        energies = np.stack([self.standard.members(f"energy/{part}") for part in ("electric", "magnetic")], 1)
         return not np.allclose(energies, energies[0], rtol=SAME_BACKGROUND, atol=0, equal_nan=True)
 
     def fitted(self, start: float | None, end: float | None, nu: Sequence[float] | None = None) -> "Run":
-        """The same, with `fit_from`, `fit_until` and `nu_window` of every group replaced where given."""
+        """The same, with `fit_from`, `fit_until` and `nu_window` of every series replaced where given."""
+        nu = None if nu is None else checked("a fit", "nu_window", nu, tuple[PositiveFloat, PositiveFloat])
         window = {
             key: value for key, value in zip(FIT_WINDOW, (start, end, nu), strict=True) if value is not None
         }
@@ -191,6 +208,6 @@ class Run:
 
 
 def measured(runs: Iterable[Run], *kinds: str) -> list[tuple[Run, Series]]:
-    """Every group of these kinds that has a row, with its run."""
+    """Every series of these kinds that has a row, with its run."""
     observables = ((run, series) for run in runs for series in run.observables.values())
     return [(run, series) for run, series in observables if series.kind in kinds and len(series.step)]

@@ -14,7 +14,6 @@ from hpclat.cli.main import main
 from hpclat.errors import InputError, RunError
 from hpclat.execution.batches.plan import batch_size, cut
 from hpclat.execution.resources import Needs
-from hpclat.results.overview import summarise
 from tests.support.runs import Corner, Shake, assert_same_file, contents, datasets, tiny_job, tiny_job_file
 
 FIVE = {"fluctuations.modes": 5}
@@ -50,7 +49,7 @@ def assert_same_measurements(one, other):
     with h5py.File(one / "measurements.h5") as file, h5py.File(other / "measurements.h5") as twin:
         assert file.attrs["status"] == twin.attrs["status"] == "finished"
         for name, values in first.items():
-            assert dict(file[name].attrs) == dict(twin[name].attrs)
+            assert {**file[name].attrs, "crc32": 0} == {**twin[name].attrs, "crc32": 0}
             if name == "gauss/second_order":
                 assert np.nanmax(second[name]) < 1e-20
             elif "set" in file[name].attrs.get("dimensions", ""):
@@ -112,14 +111,16 @@ def test_a_stopped_or_killed_run_goes_on_also_with_other_batches(tmp_path):
     assert_same_measurements(tmp_path / "whole", directory)
 
 
-def test_a_set_is_nan_until_all_its_modes_have_run(tmp_path):
+def test_a_set_is_nan_until_all_its_modes_have_run(tmp_path, capsys):
     job = BATCHED | {"observables": [Mishap(), {"kind": "one_loop"}]}
     Mishap.plan[2, 23] = lambda: os.kill(os.getpid(), signal.SIGTERM)
     assert run(tmp_path, job).batches == (2, 3)
     assert folders(tmp_path) == FOLDERS[:2]
     assert np.isnan(datasets(tmp_path / "measurements.h5")["observables/one_loop/energy_density"]).all()
-    assert "1 of 5 modes still wait" in "".join(summarise(tmp_path))
-    assert "only the batch of the modes 2 to 3" in "".join(summarise(tmp_path / FOLDERS[1]))
+    hpclat.info(tmp_path, tmp_path / FOLDERS[1])
+    whole, batch = capsys.readouterr().out.split(f"{tmp_path / FOLDERS[1]}\n")
+    assert "1 of 5 modes still wait" in whole
+    assert "only the batch of the modes 2 to 3" in batch
 
 
 @pytest.mark.parametrize("keep", [True, False])

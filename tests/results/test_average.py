@@ -61,6 +61,19 @@ def test_every_dataset_becomes_its_mean_with_the_standard_error(ensemble):
     )
 
 
+def test_the_spectral_function_is_exported_with_its_errors(ensemble):
+    mean, function = hpclat.read_run(ensemble[1]), hpclat.spectral_function(ensemble[1])
+    numbers = hpclat.report(mean, mean.observables["response"]).numbers
+    rho, omega = numbers["spectral_transverse"], numbers["omega"].value
+    np.testing.assert_array_equal([rho.value[0], rho.error[0]], function.rho(omega, 0))
+    assert np.isfinite(rho.error[0]).all()
+    assert main(["export", str(ensemble[1])]) == 0
+    assert (
+        "spectral_transverse_error [a^2]"
+        in (ensemble[1] / "csv/response-fits-momentum-omega.csv").read_text()
+    )
+
+
 def test_info_plot_and_export_read_an_average(ensemble, capsys):
     mean = ensemble[1]
     for command in ("info", "plot", "export"):

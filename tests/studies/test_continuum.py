@@ -9,6 +9,7 @@ import pytest
 import hpclat
 from hpclat.cli.main import main
 from hpclat.formats.logbook import Logbook
+from hpclat.formats.measurements import read_measurements, write_measurements
 from hpclat.options.dimension import HBAR_C
 from hpclat.plan.manifest import Manifest
 from hpclat.quantity import Quantity, power_of_spacing
@@ -144,6 +145,66 @@ def test_runs_that_end_at_different_physical_times_need_a_time(tmp_path, capsys)
     assert main(["extrapolate", str(tmp_path), "probe/m"]) == 2
     assert "Choose a time with --at" in capsys.readouterr().err
     np.testing.assert_allclose(table(tmp_path, "probe/m", "--at", "0.3")[1], 0.3)
+
+
+def test_a_fit_is_labelled_with_its_own_times_and_an_entry_with_the_unit_of_its_place(shared_noise):
+    def heading(number):
+        return next(hpclat.extrapolate(shared_noise, number, quiet=True).lines())
+
+    assert heading("standard/first_energy").endswith("at the time 0 L")
+    assert heading("standard/last_energy").endswith("at the time 1 L")
+    assert heading("standard/largest_drift").endswith("from the measurements up to the time 1 L")
+    assert heading("probe/f[0]").endswith("at the time 1 L, p = 1 1/L")
+
+
+def test_a_curve_is_taken_at_fixed_physical_momenta_with_its_figure(tmp_path, monkeypatch):
+    """A cubic in p and t is interpolated exactly, from momenta that no two lattices share."""
+
+    def exact(p, time=0.5):
+        return (2 + p - 0.01 * p**3) * (1 + time**3)
+
+    write_scan(tmp_path, lambda a, time, seed: 0.0)
+    for path in tmp_path.glob("*/measurements.h5"):
+        found = read_measurements(path)
+        sites, probe = found.job["lattice"]["shape"][0], found.tables["observables/probe"]
+        p = np.arange(1.0, 7) + (sites - 8) / 50
+        f = (
+            exact(p, probe.columns["time"][:, None] / sites)
+            + 9 * p / sites**2
+            + 0.1 * NOISE[found.job["seed"]]
+        )
+        f[:, 3] = np.nan if sites == 12 else f[:, 3]
+        probe.axes["p"], probe.columns["f"] = p / sites, f / sites
+        write_measurements(path, found)
+    noise = 0.1 * np.array(list(NOISE.values()))
+    limits = hpclat.extrapolate(tmp_path, "probe/f[p]", at=0.5, quiet=True)
+    np.testing.assert_allclose(limits.points, [2, 3, 4, 5, 6])
+    np.testing.assert_allclose(limits.values, exact(limits.points) + noise.mean(), rtol=1e-11)
+    np.testing.assert_allclose(limits.errors, noise.std(ddof=1) / np.sqrt(len(SEEDS)), rtol=1e-9)
+    assert any(text.startswith("p = 1 is left out") for text in limits.warnings)
+    assert limits.figure().axes[0].get_xlabel() == "p [1/$L$]"
+    assert table(tmp_path, "probe/f[p]", "--at", "0.5", "--points", "2.5")[1, -1] == pytest.approx(
+        exact(2.5) + noise.mean()
+    )
+    assert main(["extrapolate", str(tmp_path), "probe/f[p]", "--points", "9"]) == 2
+
+
+def test_growth_rates_are_a_curve_in_their_wave_number(tmp_path):
+    waves = [{"momentum": [0, 0, n]} for n in (1, 1.5)]
+    changes = {
+        "fluctuations": {"kind": "plane_waves", "waves": waves},
+        "observables": [{"kind": "modes", "every": 1}],
+    }
+    scan = {"together": {"lattice.shape": [4, 8], "evolution.steps": [12, 24]}}
+    hpclat.run(tiny_scan(tmp_path, scan, changes), quiet=True)
+    limits = hpclat.extrapolate(tmp_path, "modes/rate[k_z]", quiet=True)
+    np.testing.assert_allclose(limits.points, [2 * np.pi, 3 * np.pi])
+    assert limits.values[1] == hpclat.extrapolate(tmp_path, "modes/rate[1]", quiet=True).values
+    assert next(limits.lines()) == "modes/rate[k_z] [1/L], fitted in time t from 0.075 to 0.15 L"
+    with pytest.raises(hpclat.InputError, match=r"for a curve one of .*k_z"):
+        hpclat.extrapolate(tmp_path, "modes/rate[mode]")
+    run = hpclat.read_run(next(tmp_path.glob("*=*")))
+    assert "the modes [1] do not fit the box" in hpclat.report(run, run.observables["modes"]).lines[0]
 
 
 def test_the_power_of_the_spacing_in_a_unit():

@@ -9,17 +9,11 @@ from typing import Any
 
 from hpclat.console import duration, readable
 from hpclat.errors import InputError
-from hpclat.execution.directory import (
-    BATCH,
-    MEASUREMENTS,
-    RunDirectory,
-    batches_in,
-    checkpoints_in,
-    states_in,
-)
+from hpclat.execution.directory import RunDirectory
 from hpclat.execution.resources import FEWEST_STATE_FILES, MOST_STATE_FILES, Needs
 from hpclat.execution.resume import require_same_physics
 from hpclat.formats import hdf5
+from hpclat.formats.folder import BATCH, MEASUREMENTS, batches_in, checkpoints_in, states_in
 from hpclat.plan.clock import Clock
 from hpclat.plan.job import Job
 from hpclat.plan.preflight import start_time
@@ -62,7 +56,9 @@ def disk_bytes(job: Job, ranks: int, batches: Sequence[range]) -> int:
     """The most that the state files of all batches take together."""
     sizes = [len(each) for each in batches]
     files = {size: Needs.of(job, ranks, size).state_file for size in set(sizes)}
-    finished = sum(files[size] for size in sizes[:-1]) if job.output.keep_batches else 0
+    finished = (
+        sum(files[size] for size in sizes[:-1]) if job.output.keep_batches and job.output.keep_states else 0
+    )
     return FEWEST_STATE_FILES * finished + MOST_STATE_FILES * max(files.values())
 
 

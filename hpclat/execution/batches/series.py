@@ -26,7 +26,7 @@ Begin = Callable[[Job, RunDirectory, Pacer, bool, bool], Outcome]
 """Runs a job in a directory. The flags say whether to resume, and whether to be silent."""
 
 
-class Series:
+class Batches:
     """The batches of a job, of up to `size` modes. All is collective, and making one changes no file."""
 
     def __init__(self, job: Job, directory: RunDirectory, size: int, resume: bool) -> None:

@@ -1,17 +1,22 @@
 """What an earlier launch has left in a scan's directory, and what becomes of it. For one rank."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from halo.solitary import Solitary
 from hpclat.errors import InputError
 from hpclat.execution.directory import RunDirectory
+from hpclat.execution.inputs import identified
 from hpclat.execution.resume import require_same_physics
+from hpclat.formats.folder import MEASUREMENTS
+from hpclat.formats.measurements import read_measurements
 from hpclat.plan.job import Job, require_same_options, tables_of
-from hpclat.plan.manifest import FAILURE, Manifest, is_scan
+from hpclat.plan.manifest import FAILURE, MANIFEST, Manifest, is_scan
 from hpclat.plan.members import Member, plain
+from hpclat.results.combining import merged_inputs
 
 
 @dataclass(frozen=True)
@@ -59,10 +64,30 @@ def _require_same_scan(job: Job, axes: list[list[str]], earlier: Manifest) -> No
         again = job.member(first)
     except InputError as error:
         raise InputError(f"cannot resume {directory}, as the job no longer fits it: {error}") from None
-    require_same_physics(again, earlier.job, directory)
-    before, now = (tables_of(record, "observables") for record in (earlier.job, again.record()))
+    _require_same_job(again, earlier.job, directory)
+
+
+def _require_same_job(job: Job, earlier: Mapping[str, Any], directory: Path) -> None:
+    before, now = (tables_of(record, "observables") for record in (earlier, job.record()))
     for name in sorted(before.keys() & now.keys()):
         require_same_options(name, before[name], now[name])
+    require_same_physics(identified(job), earlier, directory)
+
+
+def _require_own_members(job: Job, members: Sequence[Member]) -> None:
+    """Without a manifest, the members' own records must show that the job is theirs."""
+    listed = {member.folder: member for member in members}
+    for folder in filter(_results, sorted(job.output.directory.glob("*=*"))):
+        if folder.name not in listed:
+            raise InputError(
+                f"{folder.parent} has lost its {MANIFEST}, and the job has no member {folder.name}. "
+                "Restore the job, or move that folder away"
+            )
+        try:
+            earlier = read_measurements(folder / MEASUREMENTS).job
+        except InputError:
+            continue  # The member itself will say what it lacks.
+        _require_same_job(job.member(listed[folder.name]), earlier, folder)
 
 
 def take_over(job: Job, members: Sequence[Member], resume: bool, overwrite: bool) -> Takeover:
@@ -78,7 +103,7 @@ def take_over(job: Job, members: Sequence[Member], resume: bool, overwrite: bool
             raise
     known = {member.folder: member for member in earlier.members} if earlier else {}
     present = {path.name for path in directory.iterdir()} & (known | listed).keys()
-    record = job.member(members[0]).record()
+    record = identified(job.member(members[0])).record()
     if overwrite:
         replaced = [directory, *(directory / name for name in sorted(present))]
         return Takeover(directory, Manifest(axes, list(listed.values()), record), replaced)
@@ -93,10 +118,14 @@ def take_over(job: Job, members: Sequence[Member], resume: bool, overwrite: bool
             f"{directory} already holds results. Add --resume to go on with them or "
             "--overwrite to replace them, or choose another output.directory"
         )
+    if resume and not earlier:
+        _require_own_members(job, members)
     if earlier and begun:
         _require_same_scan(job, axes, earlier)
         # Members that the job no longer lists stay a part of the results.
         listed = {name: each for name, each in known.items() if name in begun or name in listed} | listed
         first = next(iter(listed))
-        record = job.member(next((each for each in members if each.folder == first), listed[first])).record()
+        own = job.member(next((each for each in members if each.folder == first), listed[first]))
+        record = identified(own).record()
+        record["origin"]["inputs"] = merged_inputs(record, earlier.job)
     return Takeover(directory, Manifest(axes, list(listed.values()), record), [])

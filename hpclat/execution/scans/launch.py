@@ -19,7 +19,7 @@ from hpclat.execution.progress import Outcome
 from hpclat.execution.resources import FEWEST_STATE_FILES, disk_space, refuse_beyond_memory, room
 from hpclat.execution.scans.directory import Takeover, take_over
 from hpclat.execution.scans.plan import Groups, Survey, choose_groups, survey
-from hpclat.execution.scans.work_queue import Board, showing_progress
+from hpclat.execution.scans.work_queue import WorkQueue, showing_progress
 from hpclat.execution.scans.worker import Tally, Worker
 from hpclat.execution.stopping import budget, caught_signals
 from hpclat.plan.job import Job, Source, common_job
@@ -121,15 +121,15 @@ def _run_scan(job: Job, world: World, resume: bool, overwrite: bool, quiet: bool
             done = len(members) - len(found.costs)
             before = f", {done} of them finished," if done else ""
             say(f"{len(members)} members{before} on {groups.describe(world.size)}")
-            board = Board(directory.act(lambda: Board.put_up(directory.path)), len(groups.sizes))
+            queue = WorkQueue(directory.act(lambda: WorkQueue.create(directory.path)), len(groups.sizes))
             try:
                 directory.act(takeover.carry_out)
                 shown = not quiet and world.rank == 0
-                with showing_progress(board, len(members), done) if shown else nullcontext():
-                    tallies = _work(job, members, found, groups, world, board, signals, deadline)
+                with showing_progress(queue, len(members), done) if shown else nullcontext():
+                    tallies = _work(job, members, found, groups, world, queue, signals, deadline)
             finally:
                 if world.rank == 0:
-                    board.take_down()
+                    queue.remove()
     outcome = _outcome(job, members, found, tallies, time.monotonic() - began)
     say(outcome.summary())
     if not outcome.finished and not outcome.stopped_by:
@@ -160,10 +160,13 @@ def _groups(job: Job, members: Sequence[Member], found: Survey, world: World, ta
     )
 
     def refuse_beyond_disk() -> None:
-        space, least = disk_space(job.output.directory), FEWEST_STATE_FILES * found.disk
+        space, least = (
+            disk_space(job.output.directory),
+            found.disk_bytes(FEWEST_STATE_FILES, len(groups.sizes)),
+        )
         if space is not None and least > space + sum(path.stat().st_size for path in takeover.doomed()):
             raise InputError(
-                f"the members' checkpoints and final states need {readable(least)}, but the disk of "
+                f"the members' state files and exports need {readable(least)}, but the disk of "
                 f"{job.output.directory} has only {readable(space)} of space. Free some, or take fewer values"
             )
 
@@ -177,19 +180,19 @@ def _work(
     found: Survey,
     groups: Groups,
     world: World,
-    board: Board,
+    queue: WorkQueue,
     signals: list[int],
     deadline: float,
 ) -> list[Tally]:
     """Let each group work through the queue, and tell all ranks what they did."""
     total = math.fsum(found.costs.values())
-    queue = [(members[place], found.costs[place] / total) for place in found.order()]
+    ordered = [(members[place], found.costs[place] / total) for place in found.order()]
     team = team_of(world, groups.sizes)
-    tally = Worker(job, queue, team, board, signals, deadline).work() if team else None
+    tally = Worker(job, ordered, team, queue, signals, deadline).work() if team else None
 
     def pass_signal_on() -> None:
-        if signals and not board.signal():
-            board.ask_to_stop(max(signals))
+        if signals and not queue.signal():
+            queue.ask_to_stop(max(signals))
 
     meet(world, meanwhile=pass_signal_on)
     leads = team is not None and team.world.rank == 0

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 from hpclat.errors import InputError
 from hpclat.execution.resources import Needs
 from hpclat.formats import hdf5
+from hpclat.formats.folder import MEASUREMENTS
+from hpclat.plan.exports import export_bytes
 from hpclat.plan.job import Job
 from hpclat.plan.manifest import FAILURE
 from hpclat.plan.members import SEED, Member, folder_name, name_part
@@ -36,8 +38,9 @@ class Survey:
         A rough measure of each one's work.
     lattices
         One of them for each different lattice.
-    disk
-        The bytes of one state file from each that has not begun.
+    disk, passing, exports
+        Bytes, for those that have not begun: of one state file from each that keeps its states, of the
+        largest one that is not kept, and of all files for other programs.
     failed
         Those that an earlier launch could not finish.
     """
@@ -45,6 +48,8 @@ class Survey:
     costs: dict[int, float] = field(default_factory=dict)
     lattices: dict[str, int] = field(default_factory=dict)
     disk: int = 0
+    passing: int = 0
+    exports: int = 0
     failed: set[int] = field(default_factory=set)
 
     @classmethod
@@ -54,8 +59,14 @@ class Survey:
             whole.costs |= part.costs
             whole.lattices |= part.lattices
             whole.disk += part.disk
+            whole.passing = max(whole.passing, part.passing)
+            whole.exports += part.exports
             whole.failed |= part.failed
         return whole
+
+    def disk_bytes(self, files: int, groups: int) -> int:
+        """With so many state files of a member, and so many members at a time."""
+        return files * (self.disk + groups * self.passing) + self.exports
 
     def order(self) -> list[int]:
         """The costliest come first, so that the groups end at about the same time.
@@ -80,7 +91,7 @@ def _essentials(record: dict[str, Any]) -> dict[str, Any]:
 
 def finished_job(folder: Path) -> dict[str, Any] | None:
     """The record of the job that a member has run to its end, if it has."""
-    with suppress(InputError), hdf5.reading(folder / "measurements.h5") as file:
+    with suppress(InputError), hdf5.reading(folder / MEASUREMENTS) as file:
         if hdf5.attribute(file, "status") == "finished":
             return dict(json.loads(hdf5.attribute(file, "job", "{}")))
     return None
@@ -115,7 +126,10 @@ def survey(
                 spare_start_files(own, list(doomed))
             except InputError as error:
                 raise InputError(f"in the member {members[group[0]].folder}: {error}") from None
-            found.disk += fresh * Needs.of(own, math.prod(own.lattice.ranks or ()), own.modes).state_file
+            state = Needs.of(own, math.prod(own.lattice.ranks or ()), own.modes).state_file
+            found.disk += fresh * state * own.output.keep_states
+            found.passing = max(found.passing, state * (not own.output.keep_states))
+            found.exports += fresh * export_bytes(own.record())
         if left:
             found.failed |= {each for each in left if each in begun and (folders[each] / FAILURE).exists()}
             found.costs |= dict.fromkeys(left, _cost(own))

@@ -30,22 +30,22 @@ class Notice(NamedTuple):
     gone: bool = False
 
 
-class Board:
+class WorkQueue:
     """Not collective. A notice that is lost only makes the progress bar lag."""
 
     def __init__(self, folder: Path, groups: int) -> None:
         self.folder, self._notices = folder, [Notice()] * groups
 
     @staticmethod
-    def put_up(directory: Path) -> Path:
+    def create(directory: Path) -> Path:
         """A folder under a new name, which no node's cache knows. Those of killed launches go."""
         for stale in directory.glob(f"{PREFIX}*"):
             shutil.rmtree(stale, ignore_errors=True)
         folder = directory / f"{PREFIX}{secrets.token_hex(6)}"
-        folder.mkdir()
+        folder.mkdir(exist_ok=True)  # NFS may repeat the request.
         return folder
 
-    def take_down(self) -> None:
+    def remove(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def post(self, group: int, notice: Notice) -> None:
@@ -76,14 +76,14 @@ class Board:
 
 
 @contextmanager
-def showing_progress(board: Board, members: int, earlier: int) -> Iterator[None]:
+def showing_progress(queue: WorkQueue, members: int, earlier: int) -> Iterator[None]:
     """One bar on a terminal, or lines in a log. A thread draws it, so that it moves while this rank works."""
     form = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
     bar = tqdm(total=1.0, file=sys.stdout, ncols=80, bar_format=form, smoothing=0) if on_terminal() else None
     over, began = threading.Event(), time.monotonic()
 
     def show() -> None:
-        finished, failed, work, _ = map(sum, zip(*board.notices(), strict=True))
+        finished, failed, work, _ = map(sum, zip(*queue.notices(), strict=True))
         text = f"{earlier + finished}/{members} members" + (f", {failed} failed" if failed else "")
         if bar is not None:
             bar.n = min(work, 1.0)

@@ -1,6 +1,7 @@
 """One group's part of a scan: take the next member, run it, and go on whatever became of it."""
 
 import math
+import re
 import signal
 import time
 import traceback
@@ -15,7 +16,7 @@ from halo.teams import Team, Tickets
 from hpclat.errors import WARNINGS, CollectiveError, InputError, RunError, warn
 from hpclat.execution.loop import run
 from hpclat.execution.scans.plan import finished_job
-from hpclat.execution.scans.work_queue import PAUSE, Board, Notice
+from hpclat.execution.scans.work_queue import PAUSE, Notice, WorkQueue
 from hpclat.execution.stopping import SUPERVISOR, Supervisor
 from hpclat.plan.job import Job
 from hpclat.plan.manifest import FAILURE
@@ -36,21 +37,21 @@ class Tally:
 
 
 class Worker:
-    """`queue` has the members in the order in which they are taken, each with its part of all the work."""
+    """The `members` are in the order in which they are taken, each with its part of all the work."""
 
     def __init__(
         self,
         job: Job,
-        queue: Sequence[tuple[Member, float]],
+        members: Sequence[tuple[Member, float]],
         team: Team,
-        board: Board,
+        queue: WorkQueue,
         signals: list[int],
         deadline: float,
     ) -> None:
-        self.job, self.queue, self.team, self.board = job, queue, team, board
+        self.job, self.members, self.team, self.queue = job, members, team, queue
         self.signals, self.deadline = signals, deadline
         self.tally = Tally()
-        self._tickets = Tickets(board.folder, len(queue))
+        self._tickets = Tickets(queue.folder, len(members))
         self._leads = team.world.rank == 0
         self._margin = min(30.0, 0.1 * (deadline - time.monotonic()))
         self._work = self._share = 0.0
@@ -64,7 +65,7 @@ class Worker:
         warnings = WARNINGS.set(self._name_member)
         try:
             while (place := self._next()) is not None:
-                self._run(*self.queue[place])
+                self._run(*self.members[place])
         finally:
             SUPERVISOR.reset(supervisor)
             WARNINGS.reset(warnings)
@@ -86,14 +87,14 @@ class Worker:
         try:
             return on_first_rank(self.team.world, self._take)
         except RunError as error:
-            self.tally.failed[self.board.folder.name] = str(error)
+            self.tally.failed[self.queue.folder.name] = str(error)
             return None
 
     def _take(self) -> int | None:
         try:
             return self._tickets.take()
         except OSError as error:
-            raise RunError(f"cannot take a member in {self.board.folder}: {error.strerror}") from None
+            raise RunError(f"cannot take a member in {self.queue.folder}: {error.strerror}") from None
 
     def _run(self, member: Member, share: float) -> None:
         self._folder, self._share = member.folder, share
@@ -116,15 +117,22 @@ class Worker:
 
     def _fail(self, member: Member, error: Exception) -> None:
         expected = isinstance(error, CollectiveError)
-        cause = str(error) if expected else f"{type(error).__name__}: {error}"
+        folder = self.job.output.directory / member.folder
+        cause = str(error) if expected and str(error).strip() else f"{type(error).__name__}: {error}"
+        # The advice to a single run would here destroy all other members.
+        cause = re.sub(
+            r"(add )?--overwrite (to start|starts) afresh",
+            lambda found: f"{'d' if found[1] else 'D'}elete {folder} to run it again",
+            cause,
+        )
+        cause = "; ".join(filter(None, map(str.strip, cause.splitlines())))
         # Ranks that raise together may still come here far apart, as rank 0 first saves the measurements.
         whole = self.team.regroup(GRACE if expected else PATIENCE, clean=not expected)
         if self._leads or not whole:
             warn(Solitary(), f"failed: {cause}")
-            folder = self.job.output.directory / member.folder
             with suppress(OSError):
                 folder.mkdir(exist_ok=True)
-                details = f"{cause}\n" if expected else "".join(traceback.format_exception(error))
+                details = "".join([] if expected else traceback.format_exception(error)) + f"{cause}\n"
                 # A job that is refused leaves the results of a finished member as good as they were.
                 if not (isinstance(error, InputError) and finished_job(folder)):
                     (folder / FAILURE).write_text(details, encoding="utf-8", errors="backslashreplace")
@@ -135,10 +143,10 @@ class Worker:
 
     def _let_others_save(self) -> None:
         """The rest of this group waits in some call for ever, so only an abort of all ranks can end it."""
-        self.board.ask_to_stop(signal.SIGTERM)
-        self.board.post(self.team.index, Notice(gone=True))
+        self.queue.ask_to_stop(signal.SIGTERM)
+        self.queue.post(self.team.index, Notice(gone=True))
         until = min(time.monotonic() + GRACE, self.deadline)
-        while time.monotonic() < until and not all(notice.gone for notice in self.board.notices()):
+        while time.monotonic() < until and not all(notice.gone for notice in self.queue.notices()):
             time.sleep(PAUSE / 10)
 
     def _report(self, part: float) -> None:
@@ -150,14 +158,14 @@ class Worker:
         if self._leads:
             self._exchange_signals()
             counts = len(self.tally.finished), len(self.tally.failed)
-            self.board.post(self.team.index, Notice(*counts, self._work + part * self._share, gone))
+            self.queue.post(self.team.index, Notice(*counts, self._work + part * self._share, gone))
 
     def _exchange_signals(self) -> None:
         """A signal to any one rank stops all groups."""
-        if (number := self.board.signal()) and not self.signals:
+        if (number := self.queue.signal()) and not self.signals:
             self.signals.append(number)
         elif self.signals and not number:
-            self.board.ask_to_stop(max(self.signals))
+            self.queue.ask_to_stop(max(self.signals))
 
     def _name_member(self, message: str) -> str | None:
         """A warning that every member would repeat is given once by each group."""

@@ -13,6 +13,7 @@ from hpclat.physics.instabilities.waves import turns
 from hpclat.plan.records import traced
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import fit_window, whole_run, within
+from hpclat.results.ensemble import Arrays, before_averaging
 from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
 from hpclat.results.run import Run, Series
 from hpclat.results.statistics import jackknife
@@ -158,6 +159,29 @@ def growth_rates(series: Series) -> list[Fit]:
     """For each mode, the slope of its logarithm against the clock. Squared norms grow twice as fast."""
     rows = _fitted_rows(series)
     return fit_lines(clock_of(series)[0][rows], log_amplitudes(series)[:, rows])
+
+
+@before_averaging("modes", "kz_spectrum")
+def on_one_scale(members: Arrays) -> Arrays:
+    """Each run has divided its modes by its own factor. Norms can be averaged only over a common one."""
+    if "log_scale" not in members:
+        return {}
+    factors = np.exp(2 * (members["log_scale"] - members["log_scale"].mean(axis=0)))
+    names = members.keys() & {"electric", "magnetic", "energy", "fluctuations"}
+    return {name: (members[name].T * factors.T).T for name in names}
+
+
+@fit("modes")
+def complex_norms(run: Run, series: Series) -> Findings:
+    start, side = traced(run.job).get("fluctuations") or {}, run.job["lattice"]["shape"][2]
+    numbers = [wave["momentum"] for wave in start.get("waves", ())]
+    if start.get("kind") == "rapidity":
+        numbers = [[turns(nu, side, run.job["evolution"]["a_eta"])] for nu in start["nu"]]
+    if bloch := [mode for mode, each in enumerate(numbers) if any(n % 1 for n in each)]:
+        yield Finding(
+            f"the modes {bloch} do not fit the box, so they are exp(i theta) and not cos(theta). "
+            "Their norms are twice those of a real wave of the same amplitude"
+        )
 
 
 @fit("modes", "lyapunov")

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
 from hpclat.quantity import Quantity
-from hpclat.results.coverage import fit_window, theory_dimensions, within
+from hpclat.results.coverage import fit_window, within
 from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
 from hpclat.results.run import Run, Series
 from hpclat.results.statistics import Estimate, jackknife
@@ -21,6 +21,16 @@ ENERGY_SHARE = (0.02, 0.98)
 FEWEST_BINS = 4
 SHORTEST_SPAN = 1.5
 """Over a smaller ratio of times, a power law is lost in the noise."""
+
+
+THIN = 8
+"""A side below this, and at most a quarter of the longest, has none of the soft momenta."""
+
+
+def theory_dimensions(series: Series) -> int | None:
+    """The dimensions of space, 2 or 3, if kinetic theory in so many applies to the lattice."""
+    sides = series.extended_sides
+    return None if len(sides) < 2 or (min(sides) < THIN and 4 * min(sides) <= max(sides)) else len(sides)
 
 
 def power_law(time: NDArray[Any], members: NDArray[Any]) -> Estimate:

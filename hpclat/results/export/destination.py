@@ -7,30 +7,16 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
 from hpclat.errors import InputError
+from hpclat.formats.folder import MEASUREMENTS
 from hpclat.formats.writing import choose_another, refuse_existing, replacing
-from hpclat.results.reading import MEASUREMENTS
 from hpclat.results.run import Run
 
 RECORD = ".hpclat-written.json"
 LONGEST_NAME = 60  # Even in four-byte letters this stays within a file system's 255 bytes.
 
 Writer = Callable[[Path], None]
-Exporter = TypeVar("Exporter", bound=Callable[..., str])
-
-EXPORTERS: dict[str, Callable[..., str]] = {}
-
-
-def exporter(*formats: str) -> Callable[[Exporter], Exporter]:
-    """A decorator: `hpclat export --format` prints `function(source, format, output, overwrite=, ...)`."""
-
-    def register(function: Exporter) -> Exporter:
-        EXPORTERS.update(dict.fromkeys(formats, function))
-        return function
-
-    return register
 
 
 def file_name(text: str) -> str:
@@ -56,21 +42,21 @@ def prepare(directory: Path) -> None:
         )
 
 
-def _fingerprint(path: Path, runs: Sequence[Run]) -> str | None:
-    """Of a file's contents, together with the runs that it shows."""
-    names = json.dumps([run.name for run in runs]).encode()
+def _fingerprint(path: Path, owners: Sequence[str]) -> str | None:
+    """Of a file's contents, together with the names of the runs that it shows."""
+    names = json.dumps(list(owners)).encode()
     with suppress(OSError), path.open("rb") as file:
         return hashlib.file_digest(file, lambda: hashlib.sha256(names)).hexdigest()
     return None
 
 
 def write_files(
-    directory: Path, files: Sequence[tuple[str, Writer]], suffix: str, runs: Sequence[Run], overwrite: bool
+    directory: Path, files: Sequence[tuple[str, Writer]], suffix: str, owners: Sequence[str], overwrite: bool
 ) -> Iterator[Path]:
     """Write each file, and yield its path.
 
-    Without `overwrite`, a file is replaced only if this wrote it for the same runs and nobody has changed it
-    since. Any other file in the way is reported before the first is written.
+    Without `overwrite`, a file is replaced only if this wrote it for the same `owners` and nobody has changed
+    it since. Any other file in the way is reported before the first is written.
     """
     writers: dict[str, Writer] = {}
     for text, writer in files:
@@ -82,13 +68,13 @@ def write_files(
     with suppress(OSError, ValueError, TypeError):
         written = dict(json.loads((directory / RECORD).read_bytes()))
     for name in () if overwrite else writers:
-        ours = written.get(name, "") == _fingerprint(directory / name, runs)
+        ours = written.get(name, "") == _fingerprint(directory / name, owners)
         reason = "was changed or made from something else"
         refuse_existing(directory / name, ours, choose_another("--output"), and_it=reason)
     for name, writer in writers.items():
         with replacing(directory / name) as draft:
             writer(draft)
-            written[name] = _fingerprint(draft, runs)
+            written[name] = _fingerprint(draft, owners)
         with replacing(directory / RECORD) as draft:
             draft.write_text(json.dumps(written, indent=0))
         yield directory / name

@@ -1,25 +1,28 @@
 """The measurements of a run or a scan as xarray's labelled arrays."""
 
+from __future__ import annotations
+
 import json
 import math
-import os
+import sys
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-import xarray
 from numpy.typing import NDArray
-from pydantic import PositiveFloat
 
 from hpclat.formats.measurements import ENSEMBLE
-from hpclat.options.arguments import checked
 from hpclat.plan.manifest import is_scan
 from hpclat.plan.members import column, label
 from hpclat.results.fits import fits_of, report, warnings_of
-from hpclat.results.reading import ERROR, expanded, read_run
-from hpclat.results.run import Run, Series
+from hpclat.results.reading import Source, expanded, read_run
+from hpclat.results.run import ERROR, Run, Series
 from hpclat.results.scan import ScanResults, read_scan
+
+with suppress(ImportError):
+    import xarray
 
 SAME_COORDINATE = 1e-10
 """Times or momenta that differ by less than this part are one, whose rounding depended on the step."""
@@ -118,22 +121,18 @@ def stacked(scan: ScanResults, trees: Sequence[xarray.DataTree]) -> xarray.DataT
     return xarray.DataTree.from_dict({"/": root, **tables})
 
 
-if TYPE_CHECKING:
-    import xarray
-
-
 def load_results(
-    source: str | os.PathLike[str],
+    source: Source,
     *,
     fit_from: float | None = None,
     fit_until: float | None = None,
     nu_window: Sequence[float] | None = None,
-) -> "xarray.DataTree":
+) -> xarray.DataTree:
     """The measurements of a run so far, in lattice units. Needs the extra `hpclat[xarray]`, and no MPI.
 
     The tree has the node "standard" and one for each observable, each with its own "time". In names, "/"
     becomes "_", as in `load_results("runs/quickstart")["standard"].energy_electric`. Fitted numbers are in a
-    child "fits" of their node, and a doubt about them gives a `UserWarning`. An average has its runs' own
+    child "fits" of their node, and a warning about them is a `UserWarning`. An average has its runs' own
     measurements under "ensemble". A scan is averaged over its seeds, and has its other keys as dimensions.
 
     Parameters
@@ -142,19 +141,16 @@ def load_results(
         A run's or a scan's directory, or a measurement file.
     fit_from, fit_until, nu_window
         These replace the job's keys of the same names.
-    """
-    try:
-        import xarray  # noqa: F401
-    except ImportError:
-        raise ImportError(
-            'load_results needs xarray 2024.10 or later: pip install "hpclat[xarray]"'
-        ) from None
 
-    nu_window = checked("load_results", "nu_window", nu_window, tuple[PositiveFloat, PositiveFloat] | None)
-    path = expanded(source)
-    scan = read_scan(path).with_rows() if is_scan(path) else None
-    runs = [point.run for point in scan.points] if scan else [read_run(path)]
-    runs = [run.fitted(fit_from, fit_until, nu_window) for run in runs]
+    Returns
+    -------
+    xarray.DataTree
+    """
+    if sys.modules.get("xarray") is None:
+        raise ImportError('load_results needs xarray 2024.10 or later: pip install "hpclat[xarray]"')
+    path, window = expanded(source), (fit_from, fit_until, nu_window)
+    scan = read_scan(path, (), window).with_rows() if is_scan(path) else None
+    runs = [point.run for point in scan.points] if scan else [read_run(path).fitted(*window)]
     trees = [_tree(run) for run in runs]
     tree = stacked(scan, trees) if scan and scan.axes else trees[0]
     if scan:
@@ -167,9 +163,8 @@ def load_results(
     return tree
 
 
-def _tree(run: Run) -> "xarray.DataTree":
-    from xarray import Dataset, DataTree
-
+def _tree(run: Run) -> xarray.DataTree:
+    Dataset, DataTree = xarray.Dataset, xarray.DataTree
     attributes = {"job": json.dumps(run.job), "hpclat_version": run.version, "status": run.status}
     tree = DataTree(Dataset(attrs=attributes | ({"members": run.members} if run.members else {})))
     for name, series in run.observables.items():

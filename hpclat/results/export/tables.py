@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from hpclat.plan.members import column
 from hpclat.results.fits import fits_of, report
-from hpclat.results.reading import ERROR
-from hpclat.results.run import Run, Series
+from hpclat.results.run import ERROR, MAP, Run, Series
 from hpclat.results.scan import ScanResults
 
 LINES_AT_ONCE = 2**14
@@ -84,30 +83,30 @@ def joined(parts: Iterable[tuple[Mapping[str, Any], Sheet]]) -> Iterator[Sheet]:
         yield Sheet(name, {key: np.concatenate([t.get(key, gap) for t, gap in pairs]) for key in headings})
 
 
-def sheets(series: Series) -> Iterator[Sheet]:
+def sheets(series: Series, maps: bool) -> Iterator[Sheet]:
     """A sheet for each set of dimensions among the datasets, and one for axes that fit in none of those."""
     layouts: dict[tuple[tuple[str, int], ...], list[str]] = defaultdict(list)
     for name, values in series.datasets.items():
-        if values.size:
+        if values.size and (maps or not series.is_map(name)):
             layouts[tuple(zip(("time", *series.dimensions(name)), values.shape, strict=True))].append(name)
     for name, axis in series.axes.items():
         layout = tuple(zip(series.dimensions(name), axis.shape, strict=True))
-        if not any(set(layout) <= set(other) for other in layouts):
+        if (maps or name not in MAP) and not any(set(layout) <= set(other) for other in layouts):
             layouts[layout] = []
     return (_sheet(series, dict(layout), names) for layout, names in layouts.items())
 
 
-def of_run(run: Run) -> Iterator[Sheet]:
+def of_run(run: Run, maps: bool = True) -> Iterator[Sheet]:
     observables = [*run.observables.values()]
     observables += [fits_of(run, series) for series in observables if report(run, series).numbers]
-    return (sheet for series in observables for sheet in sheets(series))
+    return (sheet for series in observables for sheet in sheets(series, maps))
 
 
-def of_scan(scan: ScanResults) -> Iterator[Sheet]:
+def of_scan(scan: ScanResults, maps: bool) -> Iterator[Sheet]:
     """Each line begins with the values of the scanned keys, and the number of members in its average."""
     keys = {key: column([each.values[key] for each in scan.points]) for axis in scan.axes for key in axis}
     return joined(
         ({key: values[place] for key, values in keys.items()} | {"members": point.run.members or 1}, sheet)
         for place, point in enumerate(scan.points)
-        for sheet in of_run(point.run)
+        for sheet in of_run(point.run, maps)
     )

@@ -1,40 +1,46 @@
 """All figures of some runs: those that subjects register, and generic ones for whatever they leave out."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hpclat import subjects
+from hpclat.errors import InputError
 from hpclat.results.figures.generic import draw_generic
-from hpclat.results.figures.style import style
+from hpclat.results.figures.style import lower_bands, style
+from hpclat.results.fits import repeat_warnings
+from hpclat.results.reading import Source
 from hpclat.results.run import Run, measured
+from hpclat.results.scan import runs_in
 
 Draw = Callable[[Sequence[Run]], Figure | None]
+Results = Source | Run | Sequence[Source | Run]
 
-PLOTS: dict[str, tuple[str, Draw]] = {}
+FIGURES: dict[str, tuple[str, Draw]] = {}
 
 
 def figure(name: str, kind: str) -> Callable[[Draw], Draw]:
-    """A decorator: draw the figure `name` when some run has measured `kind`, in place of its generic figure.
+    """A decorator: `plot` draws this as `name` for runs that measured `kind`, in place of a generic figure.
 
-    The function gets all the runs and is called inside `style()`. It returns None if rows are too few.
+    The function gets the list of all `Run`s, and returns a `matplotlib.figure.Figure`, or None if the
+    measurements are too few. It is called with hpclat's style in force.
     """
 
     def register(draw: Draw) -> Draw:
-        PLOTS[name] = kind, draw
+        FIGURES[name] = kind, draw
         return draw
 
     return register
 
 
 @style()
-def draw_all(runs: Sequence[Run], everything: bool = False) -> tuple[list[tuple[str, Figure]], list[str]]:
-    """The figures with their names, and a message for each that failed. One failure spares the others.
-
-    With `everything`, observables that have a figure of their own get the generic ones too.
-    """
-    figures: list[tuple[str, Figure]] = []
+def draw_all(
+    runs: Sequence[Run], everything: bool = False, only: str = ""
+) -> tuple[dict[str, Figure], list[str]]:
+    """The figures by their names, and a message for each that failed. One failure spares the others."""
+    figures: dict[str, Figure] = {}
     failures: list[str] = []
 
     def attempt(name: str, draw: Callable[..., Figure | list[Figure] | None], *arguments: object) -> bool:
@@ -43,23 +49,64 @@ def draw_all(runs: Sequence[Run], everything: bool = False) -> tuple[list[tuple[
                 drawn = draw(*arguments)
                 pages = [drawn] if isinstance(drawn, Figure) else drawn or []
                 for page in pages:
+                    lower_bands(page)
                     page.draw_without_rendering()  # Most faults show only now.
                     page.set_layout_engine("none")  # Saving need not find the layout again.
         except Exception as error:
             failures.append(f"cannot draw {name}: {type(error).__name__}: {error}")
             return False
-        figures.extend((name, page) for page in pages)
+        names = (name + f"-{count}" * (count > 1) for count in range(1, len(figures) + len(pages) + 1))
+        figures.update(zip([each for each in names if each not in figures], pages, strict=False))
         return bool(pages)
 
     subjects.load("figures")
-    shown: set[str] = set()
-    for kind in dict.fromkeys(series.kind for run in runs for series in run.observables.values()):
-        for name, (wanted, draw) in PLOTS.items():
+    if only in FIGURES and measured(runs, FIGURES[only][0]) and attempt(only, FIGURES[only][1], runs):
+        return figures, failures
+    kinds, shown = {name: each.kind for run in runs for name, each in run.observables.items()}, set()
+    for kind in dict.fromkeys(kinds.values()):
+        for name, (wanted, draw) in FIGURES.items():
             if wanted == kind and measured(runs, kind) and attempt(name, draw, runs):
                 shown.add(kind)
-    for name, kind in {
-        series.name: series.kind for run in runs for series in run.observables.values()
-    }.items():
+    for name, kind in kinds.items():
         if everything or kind not in shown:
             attempt(f"{name}-all" if kind in shown else name, draw_generic, runs, name)
     return figures, failures
+
+
+def _drawn(
+    results: Results,
+    name: str,
+    everything: bool = False,
+    where: Sequence[str] = (),
+    fit_from: float | None = None,
+    fit_until: float | None = None,
+    nu_window: Sequence[float] | None = None,
+) -> dict[str, Figure]:
+    given: Sequence[Any] = results if isinstance(results, list | tuple) else [results]
+    window = fit_from, fit_until, nu_window
+    runs, notes = runs_in([each for each in given if not isinstance(each, Run)], where, window)
+    runs += [each.fitted(*window) for each in given if isinstance(each, Run)]
+    figures, failures = draw_all(runs, everything, name)
+    repeat_warnings(runs, notes, () if name in figures else failures)
+    return figures
+
+
+def plot_all(results: Results, **options: Any) -> dict[str, Figure]:
+    """The figures of `hpclat plot`, by the names of its files. Nothing is written.
+
+    Parameters
+    ----------
+    results
+        The path of a run, an average or a scan, or a `Run`, or a list of them.
+    options
+        `everything=True` for the command's --all, and `where`, `fit_from`, `fit_until` and `nu_window`.
+    """
+    return _drawn(results, "", **options)
+
+
+def plot(results: Results, name: str, **options: Any) -> Figure:
+    """The one matplotlib figure of `plot_all` that has this `name`, such as "energy"."""
+    figures = _drawn(results, name, **{"everything": "-all" in name, **options})
+    if name not in figures:
+        raise InputError(f'these results have no figure "{name}". Choose from: {", ".join(figures)}')
+    return figures[name]

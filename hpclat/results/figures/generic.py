@@ -132,7 +132,7 @@ def _map(array: _Array, axes: Axes) -> None:
 
 
 def draw_generic(runs: Sequence[Run], name: str) -> list[Figure]:
-    """All datasets of the group `name`. Runs share every panel but the maps."""
+    """All datasets of the series `name`. Runs share every panel but the maps."""
     traces, shared, maps = [], defaultdict(list), []
     for index, run in enumerate(for_display(runs)):
         label = literal(run.name) if len(runs) > 1 else None

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import matplotlib
@@ -167,16 +168,18 @@ def legend(axes: Axes, **options: Any) -> None:
     """A legend with each label once, unless there is no label or another panel has the same legend."""
     entries: dict[str, Any] = {}
     for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
-        entries.setdefault(label, handle)
+        entries.setdefault(
+            label if "$" in label or len(label) <= LONGEST_LINE else fill(label, LONGEST_LINE), handle
+        )
     others = (each.get_legend() for each in axes.figure.axes if each is not axes)
     if entries and list(entries) not in [[text.get_text() for text in each.texts] for each in others if each]:
         axes.legend(entries.values(), entries.keys(), **{"loc": "best", **options})
 
 
-def _lower_bands(axes: Axes) -> None:
+def lower_bands(figure: Figure) -> None:
     """On a logarithmic axis, take a band that reaches zero to the bottom. Masked corners would tear it."""
-    for band in axes.collections:
-        if isinstance(band, PolyCollection) and axes.get_yscale() == "log":
+    for axes in (each for each in figure.axes if each.get_yscale() == "log"):
+        for band in (each for each in axes.collections if isinstance(each, PolyCollection)):
             for heights in (np.asarray(path.vertices)[:, 1] for path in band.get_paths()):
                 heights[heights <= 0] = min(axes.get_ylim()) / 1e9
 
@@ -184,6 +187,5 @@ def _lower_bands(axes: Axes) -> None:
 @style()
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format of the path's suffix."""
-    for axes in figure.axes:
-        _lower_bands(axes)
+    lower_bands(figure)
     figure.savefig(path)

@@ -185,7 +185,7 @@ def paint_family(axes: Axes, strands: Sequence[Strand], meaning: Quantity, runs:
 
 
 def mapped(runs: Sequence[Run], kind: str, name: str) -> Iterator[tuple[Run, Series, str]]:
-    """The groups that have this map, each with a title for its last row."""
+    """The series that have this map, each with a title for its last row."""
     for run, series in measured(runs, kind):
         if name in series.datasets and len(series["x"]) * len(series["y"]) > 1:
             when = equation(series.quantity("time"), series.time[-1])

@@ -1,7 +1,7 @@
 """From a scan to the limit of a number at zero spacing or time step."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from scipy.special import chdtrc
 from hpclat.errors import InputError
 from hpclat.plan.members import folder_name, label, name_part
 from hpclat.quantity import Quantity
-from hpclat.results.average import as_run
+from hpclat.results.number import SAME, Number, Reading
 from hpclat.results.run import Run
 from hpclat.results.scan import Point, ScanResults
-from hpclat.studies.continuum.number import SAME, Number, Reading, Ruler, number_in
+from hpclat.studies.continuum.ruler import Ruler, number_in
 
 Array = NDArray[Any]
 
@@ -68,7 +68,7 @@ def _design(x: Array, powers: Sequence[float]) -> Array:
     return np.power.outer(x, np.array([0.0, *powers]))
 
 
-def extrapolate(x: Array, y: Array, terms: Array, powers: Sequence[float]) -> Extrapolation:
+def least_squares(x: Array, y: Array, terms: Array, powers: Sequence[float]) -> Extrapolation:
     """Least squares, weighted with the errors if there are any.
 
     `terms` has the `deviations` of y as (points, samples), with 0 where a point lacks a sample. The fit is
@@ -92,7 +92,10 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Request:
-    """What to extrapolate, and how. `against` is a key that takes the place of the spacing."""
+    """What to extrapolate, and how. `against` is a key that takes the place of the spacing.
+
+    A curve is read at `point`.
+    """
 
     number: Number
     over: Number | None
@@ -100,6 +103,11 @@ class Request:
     ruler: Ruler
     against: str | None
     powers: tuple[float, ...]
+    point: float | None = None
+
+    @property
+    def title(self) -> str:
+        return self.number.text + (f" over {self.over.text}" if self.over else "")
 
     @property
     def variable(self) -> Quantity:
@@ -109,29 +117,34 @@ class Request:
         return number_in(run.job, self.against, "--against") if self.against else self.ruler.spacing(run.job)
 
     def read(self, run: Run) -> Reading:
-        top = self.number.read(run, self.ruler, self.moment)
+        top = self.number.read(run, self.ruler.converted, self.moment, self.point)
         if self.over is None:
             return top
-        low = self.over.read(run, self.ruler, self.moment)
+        low = self.over.read(run, self.ruler.converted, self.moment, self.point)
         units = top.quantity.unit, low.quantity.unit
         unit = "" if units[0] == units[1] else f"({units[0] or 1})/({units[1]})" if units[1] else units[0]
         if not np.isclose(top.time, low.time, SAME, 0):
             raise InputError(
-                f"{self.number.text} and {self.over.text} end at different times. Choose one with --at"
+                f"{self.number.text} and {self.over.text} are at different times. Choose one with --at"
             )
         with np.errstate(all="ignore"):
             value = np.divide(top.value, low.value)
             blur = np.divide(top.value - top.blur, low.value - low.blur) - value
         place = top.place | {f"{name} of the divisor": each for name, each in low.place.items()}
         quantity = Quantity(f"{top.quantity.label} / {low.quantity.label}", unit)
-        return Reading(value, quantity, top.time, place, blur, top.doubts + low.doubts)
+        return Reading(value, quantity, top.time, top.when, place, blur, top.warnings + low.warnings)
 
 
 @dataclass(frozen=True)
 class Limit:
-    """One extrapolation, with the points from coarse to fine. `finer` is the fit without the first."""
+    """One extrapolation, with the points from coarse to fine. `finer` is the fit without the first.
+
+    `name` and `legend` tell it from those at other values of the scanned keys.
+    """
 
     name: str
+    legend: str
+    point: float | None
     runs: list[Run]
     readings: list[Reading]
     x: NDArray[Any]
@@ -141,15 +154,15 @@ class Limit:
     finer: Extrapolation | None
 
 
-def _series(scan: ScanResults, request: Request) -> dict[str, list[Point]]:
-    """The points, sorted by the keys that leave x as it is."""
+def _series(scan: ScanResults, request: Request) -> dict[tuple[str, str], list[Point]]:
+    """The points, by the name and the legend of the keys that leave x as it is."""
 
-    def apart_from(axis: Sequence[str]) -> dict[str, list[Point]]:
-        series: dict[str, list[Point]] = {}
+    def apart_from(axis: Sequence[str]) -> dict[tuple[str, str], list[Point]]:
+        series: dict[tuple[str, str], list[Point]] = {}
         others = [each for each in scan.axes if each != axis and len(scan.rows(each)) > 1]
         for point in scan.points:
             parts = (name_part(key, point.values[key]) for each in others for key in each)
-            series.setdefault(folder_name(parts), []).append(point)
+            series.setdefault((folder_name(parts), scan.legend(point, others)), []).append(point)
         return series
 
     def moves(axis: Sequence[str]) -> bool:
@@ -172,11 +185,9 @@ def _terms(points: Sequence[Point], y: NDArray[Any], request: Request) -> NDArra
     seeds = {seed: place for place, seed in enumerate(sorted({s for each in points for s in each.run.seeds}))}
     terms = np.zeros((len(points), len(seeds)))
     for row, point in zip(terms, points, strict=True):
-        if point.ensemble is None:
+        if not (run := point.run).seeds:
             return terms[:, :0]
-        run, count = point.run, len(point.run.seeds)
-        others = (as_run(point.ensemble.without(left), run.name, run.path) for left in range(count))
-        values = np.array([request.read(each).value for each in others])
+        values = np.array([request.read(each).value for each in point.left_out])
         if not np.isfinite(values).all():
             raise InputError(
                 f"{request.number.text} of {run.name} is lost without one of the seeds. Add more"
@@ -195,8 +206,8 @@ def _require_comparable(runs: Sequence[Run], readings: Sequence[Reading], reques
                 f"{runs[0].name} ends at the time {first.time:.6g} and {run.name} at {reading.time:.6g}, in "
                 f"units of {request.ruler.symbol}. Choose a time with --at, or end the job at one time"
             )
-        for name, one in first.place.items():
-            other = reading.place.get(name, np.nan)
+        for name, (one, _) in first.place.items():
+            other, _ = reading.place.get(name, (np.nan, ""))
             numbers = isinstance(one, np.number) and isinstance(other, np.number)
             if not (np.isclose(one, other, SAME, 0, equal_nan=True) if numbers else one == other):
                 raise InputError(
@@ -205,8 +216,7 @@ def _require_comparable(runs: Sequence[Run], readings: Sequence[Reading], reques
                 )
 
 
-def _limit(name: str, points: list[Point], request: Request) -> Limit:
-    points = sorted(points, key=lambda point: -request.x(point.run))
+def _limit(name: str, legend: str, points: list[Point], request: Request) -> Limit:
     runs = [point.run for point in points]
     x, needed = np.array([request.x(run) for run in runs]), len(request.powers) + 1
     if len({f"{each:.9g}" for each in x}) < len(x):
@@ -219,22 +229,47 @@ def _limit(name: str, points: list[Point], request: Request) -> Limit:
     _require_comparable(runs, readings, request)
     y = np.array([each.value for each in readings])
     terms = _terms(points, y, request)
-    fit = extrapolate(x, y, terms, request.powers)
-    finer = extrapolate(x[1:], y[1:], terms[1:], request.powers) if fit.freedom else None
-    return Limit(name, runs, readings, x, y, error_of(terms), fit, finer)
+    fit = least_squares(x, y, terms, request.powers)
+    finer = least_squares(x[1:], y[1:], terms[1:], request.powers) if fit.freedom else None
+    return Limit(name, legend, request.point, runs, readings, x, y, error_of(terms), fit, finer)
 
 
-def limits(scan: ScanResults, request: Request) -> list[Limit]:
-    return [_limit(name, points, request) for name, points in _series(scan, request).items()]
+def limits(
+    scan: ScanResults, request: Request, places: Sequence[float | None], notes: list[str]
+) -> list[Limit]:
+    """A curve is taken at the `places`, or else at those of the coarsest lattice that the others reach."""
+    found, abscissa = [], request.number.abscissa
+    for names, points in _series(scan, request).items():
+        points.sort(key=lambda point: -request.x(point.run))
+        if places or not abscissa:
+            found += [_limit(*names, points, replace(request, point=each)) for each in places or [None]]
+            continue
+        coarsest = request.number.read(points[0].run, request.ruler.converted, request.moment)
+        faults = [f"{request.number.text} is nowhere finite in {points[0].run.name}"]
+        for place in (own := coarsest.place[abscissa][0].tolist()):
+            try:
+                found.append(_limit(*names, points, replace(request, point=place)))
+            except InputError as error:
+                faults.append(str(error))
+                notes.append(f"{abscissa} = {place:.6g} is left out: {error}")
+        if len(faults) > len(own):
+            raise InputError(faults[-1])
+    return found
 
 
 def _undeclared(limit: Limit, request: Request) -> Iterator[str]:
-    """A formula has an option `unit`, which is easily left out."""
+    """A formula has an option `unit`, which is easily left out. So are an observable's `quantities`."""
     for number in filter(None, (request.number, request.over)):
-        if limit.runs[0].observables[number.table].options.get("unit") == "":
+        series = limit.runs[0].observables[number.table]
+        bare = [
+            each
+            for each in (number.name, number.abscissa)
+            if each in {*series.datasets, *series.axes} - {*series.quantities}
+        ]
+        if bare or series.options.get("unit") == "":
             yield (
-                f"the formula {number.table} has no unit, so it is taken as a pure number and not converted. "
-                'Give it one, such as unit = "1/(g^2 a^4)", or "1" if it is a pure number'
+                f"{bare[0] if bare else 'the formula ' + number.table} has no unit, so it is taken as a pure "
+                'number and not converted. Give it one, such as unit = "1/(g^2 a^4)", or "1" if it has none'
             )
 
 
@@ -248,7 +283,7 @@ def _flat(limit: Limit, request: Request) -> Iterator[str]:
         )
 
 
-def doubts(limit: Limit, request: Request) -> Iterator[str]:
+def warnings_about(limit: Limit, request: Request) -> Iterator[str]:
     """All reasons to distrust the limit or its error."""
     yield from request.ruler.drifting([run.job for run in limit.runs])
     if len({request.ruler.spacing(run.job) for run in limit.runs}) > 1:  # At one spacing no unit matters.
@@ -258,9 +293,9 @@ def doubts(limit: Limit, request: Request) -> Iterator[str]:
     # Without a statistical error, a fault counts if it is a good part of the extrapolation itself.
     tolerance = error if np.isfinite(error) else max(abs(limit.y[-1] - value) / 4, ROUNDING * abs(value))
     for run, reading in zip(limit.runs, limit.readings, strict=True):
-        yield from (f"{run.name}: {text}" for text in reading.doubts)
+        yield from (f"{run.name}: {text}" for text in reading.warnings)
         if abs(reading.blur) > tolerance / 2:
-            yield f"{run.name}: the interpolation errs by about {abs(reading.blur):.2g}. Measure more often"
+            yield f"{run.name}: the interpolation errs by about {abs(reading.blur):.2g}. Measure more densely"
     fewest = min(run.members or 1 for run in limit.runs)
     if fewest == 1:
         yield "some point is a single run, so there is no statistical error. If it is random, scan the seed"

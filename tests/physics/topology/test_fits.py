@@ -23,7 +23,7 @@ def ensemble(kind, members, axes=None, **options):
 
     energies = {"energy/electric": np.arange(count)[:, None] + 0.0 * steps}
     groups = {"standard": group("standard", energies), kind: group(kind, members)}
-    return Run("mean", Path(), JOB, "", groups, members=count), groups[kind]
+    return Run("mean", Path(), JOB, "", groups, seeds=tuple(range(count or 0))), groups[kind]
 
 
 def hops(rate, memory=1):

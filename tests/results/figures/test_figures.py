@@ -102,7 +102,7 @@ def test_awkward_data_are_drawn_without_failure_or_warning(tmp_path, times, recw
         }
 
     figures, failures = draw_all([read_run(write_run(tmp_path, row, times=times))])
-    assert ([name for name, _ in figures], failures) == (["energy", "constraints", "probe"], [])
+    assert (list(figures), failures) == (["energy", "constraints", "probe"], [])
     # An old matplotlib calls names that a new pyparsing has deprecated.
     assert not [each for each in recwarn.list if "Pyparsing" not in each.category.__name__]
 
@@ -119,9 +119,9 @@ def test_registered_figure_replaces_the_generic_one_unless_it_declines(tmp_path,
 
     def names(draw, everything=False):
         plots = {"own": ("probe", draw), "plain": ("standard", lambda runs: Figure())}
-        monkeypatch.setattr(figures_module, "PLOTS", plots | {"absent": ("other", lambda runs: 1 / 0)})
+        monkeypatch.setattr(figures_module, "FIGURES", plots | {"absent": ("other", lambda runs: 1 / 0)})
         figures, failures = draw_all(runs, everything)
-        return [name for name, _ in figures] + failures
+        return list(figures) + failures
 
     assert names(lambda runs: Figure()) == ["plain", "own"]
     assert names(lambda runs: None) == ["plain", "probe"]
@@ -130,14 +130,14 @@ def test_registered_figure_replaces_the_generic_one_unless_it_declines(tmp_path,
 
 def test_a_failing_analysis_is_reported_and_spares_the_rest(tmp_path, monkeypatch, capsys):
     write_run(tmp_path, lambda time: {"x": time})
-    monkeypatch.setattr(figures_module, "PLOTS", {"own": ("probe", lambda runs: 1 / 0)})
+    monkeypatch.setattr(figures_module, "FIGURES", {"own": ("probe", lambda runs: 1 / 0)})
     subjects.load("fits")
-    summaries = lambda run, group: 1 / 0, lambda run, group: [Finding("rate 0.5")]
-    monkeypatch.setattr(registry, "SUMMARIES", dict.fromkeys(summaries, ("probe",)))
+    fits = {"bad": lambda run, series: 1 / 0, "good": lambda run, series: [Finding("rate 0.5")]}
+    monkeypatch.setattr(registry, "FITS", {name: (each, ("probe",)) for name, each in fits.items()})
     assert main(["plot", str(tmp_path)]) == 1
     assert "cannot draw own: ZeroDivisionError" in capsys.readouterr().err
     assert (tmp_path / "plots/probe.png").exists()
-    assert main(["info", str(tmp_path)]) == 0
-    text = capsys.readouterr().out
-    assert "the analysis failed" in text
+    assert main(["info", str(tmp_path)]) == main(["export", str(tmp_path)]) == 1
+    text, errors = capsys.readouterr()
+    assert "failed: ZeroDivisionError" in errors
     assert "rate 0.5" in text

@@ -12,17 +12,19 @@ from pydantic import NonNegativeFloat
 
 from hpclat.errors import InputError
 from hpclat.options.arguments import checked
+from hpclat.physics.plasma.fits import theory_dimensions
 from hpclat.physics.spectra.fits import hard_loop
 from hpclat.physics.spectra.fits.frequencies import (
     FAINTEST_PEAK,
     TOO_SPARSE,
     SpectralFunction,
     continuous_time,
+    highest_frequency,
     typical_frequencies,
 )
 from hpclat.plan.records import leapfrog_step
 from hpclat.quantity import Quantity
-from hpclat.results.coverage import gaps, shortfalls, theory_dimensions, within
+from hpclat.results.coverage import gaps, shortfalls, within
 from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
 from hpclat.results.run import Run, Series, measured
 from hpclat.results.scan import one_run
@@ -48,7 +50,7 @@ def mass_during(run: Run, times: NDArray[Any]) -> float | None:
 
 
 def available(run: Run, series: Series) -> Iterator[SpectralFunction]:
-    """Those polarisations of a "response" group that have enough rows, up to `fit_until` after the kick."""
+    """Those polarisations of a "response" that have enough rows, up to `fit_until` after the kick."""
     delay = abs(series["delay"])
     names = [each for each in POLARISATIONS if f"rho_dot_{each}" in series.datasets]
     # A run of version 1 has no scalar until it is resumed, and its other polarisations hold it until then.
@@ -147,6 +149,25 @@ def peaks(series: Series, function: SpectralFunction) -> Findings:
             yield FitWarning('the frequencies may be aliases. Measure more often, or add "occupation"')
 
 
+OMEGA = Quantity(r"frequency $\omega$", "1/a", ("omega",))
+RHO = Quantity(r"spectral function $\rho(\omega, p)$", "a^2", ("momentum", "omega"))
+
+
+def _spectra(functions: list[SpectralFunction]) -> Finding:
+    """rho(omega, p) for export, twice as dense as the window resolves. NaN where there is no transform."""
+    first = functions[0]
+    reach = 1.2 * first.momentum.max() + (first.mass or 0) + 40 / first.delay[-1]
+    step = np.pi / (2 * first.delay[-1])
+    omega = np.arange(step, min(reach, highest_frequency(first.delay)), step)
+    numbers = {"omega": Fitted(OMEGA, omega)}
+    for function in functions:
+        found = np.full((2, len(function.momentum), len(omega)), np.nan)
+        for shell in filter(function.resolves, range(len(function.momentum))):
+            found[:, shell] = function.rho(omega, shell)
+        numbers[f"spectral_{function.polarisation}"] = Fitted(RHO, *found)
+    return Finding(**numbers)
+
+
 @fit("response")
 def quasiparticles(run: Run, series: Series) -> Findings:
     yield from _mixed_rows(series)
@@ -161,3 +182,5 @@ def quasiparticles(run: Run, series: Series) -> Findings:
         yield Finding(text + ("; m = {2:.4f}" if mass else ""), fit_from=start, fit_until=end, **mass)
         yield from peaks(series, function)
         yield from map(FitWarning, _faults(series, function))
+    if functions and not functions[0].late_start:
+        yield _spectra(functions)

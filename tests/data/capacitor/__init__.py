@@ -1,0 +1,1 @@
+"""A subject of a user's: a uniform electric field."""
