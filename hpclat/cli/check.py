@@ -110,7 +110,10 @@ def _of_scan(job: "Job", ranks: int) -> _Report:
     assert job.scan is not None
     members, found, groups, balance = plan(job, ranks)
     axes = (f"{len(next(iter(axis.values())))} of {' with '.join(axis)}" for axis in job.scan.axes)
-    memory, least, most = sum(groups.sizes) * groups.memory, FEWEST_STATE_FILES, MOST_STATE_FILES
+    memory = sum(groups.sizes) * groups.memory
+    least, most = (
+        found.disk_bytes(files, len(groups.sizes)) for files in (FEWEST_STATE_FILES, MOST_STATE_FILES)
+    )
     # Between the two ends one sees which keys keep their physical value.
     ends = {tuple(physical_values(job.member(each))): each.folder for each in (members[0], members[-1])}
     values: list[str] = []
@@ -126,9 +129,7 @@ def _of_scan(job: "Job", ranks: int) -> _Report:
         ),
         "split": [f"{groups.describe(ranks)}, load balance about {balance:.0%}"],
         "memory": [f"up to {readable(groups.memory)} a rank, {readable(memory)} in all"],
-        "disk": [
-            f"{readable(least * found.disk)} to {readable(most * found.disk)}, in {job.output.directory}"
-        ],
+        "disk": [f"{readable(least)} to {readable(most)}, in {job.output.directory}"],
         "values": values,
         "fields": [
             line
@@ -136,4 +137,4 @@ def _of_scan(job: "Job", ranks: int) -> _Report:
             for line in each.background.remarks(each.lattice.shape, seeds)
         ],
     }
-    return _Report(rows, memory, most * found.disk)
+    return _Report(rows, memory, most)

@@ -21,6 +21,7 @@ from hpclat.errors import InputError
 
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SPELLINGS = str.maketrans("dD\u2212_", "ee-?")  # Fortran's exponent, a true minus, and no 1_000.
+_COMMENT = re.compile(r"#(?!N/A|DIV/0|[A-Z]+[!?])")  # Those are a spreadsheet's errors.
 _BLANK = ' \t\r\n\f\x1a\xa0\ufeff,;"'
 _LONGEST_LINE = 2**24
 
@@ -102,7 +103,7 @@ def rows(path: Path) -> Iterator[Row]:
         for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
             if len(line) == _LONGEST_LINE:
                 raise InputError(f"{path}, line {number}, is longer than {_LONGEST_LINE} characters")
-            text = line.partition("#")[0].rstrip(_BLANK).lstrip("\ufeff")
+            text = _COMMENT.split(line, 1)[0].rstrip(_BLANK).lstrip("\ufeff")
             if not line.strip(_BLANK):
                 interrupted = True
             elif block < 0 and not _is_row(text):

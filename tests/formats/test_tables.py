@@ -46,6 +46,7 @@ def test_blank_lines_and_repeated_titles_begin_blocks(tmp_path):
         ("1 2\n3 nan\n", "line 2, holds 'nan'"),
         ("1,2,3\n4,,6\n", "line 2, holds an empty cell"),
         ("1 2\n1_0 2\n", "holds '1_0'"),
+        ("1,2,3\n#DIV/0!,5,6\n", "holds '#DIV/0!'"),
         ("O.5 2\n3 4\n", "a title or a damaged row"),
         ("1,234 0.5\n", "both points and commas"),
         ("\0\1\2", "no text file"),

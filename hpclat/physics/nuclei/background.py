@@ -1,5 +1,6 @@
 """Finite nuclei: McLerran-Venugopalan charges whose density depends on the position."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
@@ -14,6 +15,7 @@ from hpclat.errors import InputError
 from hpclat.options.dimension import HBAR_C
 from hpclat.physics.glasma.sheets import propagator, stack_sheets
 from hpclat.physics.glasma.sized import DIRECTIONS, FERMI, GEV
+from hpclat.physics.hydro.coupling import ALPHA_S, running_alpha_s
 from hpclat.physics.nuclei.files import map_rows
 from hpclat.physics.nuclei.geometry import NUCLEI, Geometry, would_wrap
 from hpclat.physics.nuclei.glauber import SUBSTRUCTURE, Event, stream
@@ -61,6 +63,8 @@ class FiniteNuclei(Geometry):
     """The w of a hot spot, by default 0.108."""
     strength_fluctuation: float | None = Key(default=None, ge=0, le=2)
     """The standard deviation of the logarithm of each nucleon's or hot spot's thickness, whose mean stays."""
+    running_coupling: bool | None = None
+    """Give "energy_momentum", "gluons" and the exports at alpha_s of half the mean Q_s, in place of g."""
     mass_gev: Annotated[PositiveFloat, GEV] = 0.2
     """The infrared mass m in the potential rho / (k^2 + m^2), which confines it. The zero mode is kept."""
     cutoff_gev: Annotated[PositiveFloat | None, GEV] = None
@@ -80,6 +84,8 @@ class FiniteNuclei(Geometry):
             "a map is g^2 mu itself, so saturation, hot_spots and strength_fluctuation need nucleons": (
                 self.map_a and self.map_b and (self.saturation or self.hot_spots or self.strength_fluctuation)
             ),
+            "running_coupling needs the nucleons of both nuclei, not a map": self.running_coupling
+            and self.has_map,
             'saturation = "ip-sat" needs energy_gev': self.saturation
             and not (self.energy_gev or self.bjorken_x),
         }
@@ -219,13 +225,8 @@ class FiniteNuclei(Geometry):
                     f"and are left out, {np.count_nonzero(hits[outside])} of them participants. "
                     "Take a larger box",
                 )
-            if (path := self.key("nucleons", each)) and event.configurations[index]:
-                plane.warnings.give(
-                    None,
-                    f"{path} holds several nuclei of {len(outside)} nucleons, and the seed has drawn "
-                    f"configuration {event.configurations[index]}. "
-                    f"If it is one nucleus, give mass_number_{each}",
-                )
+            if guess := on_first_rank(plane.world, functools.partial(self.guess, each, event)):
+                plane.warnings.give(None, guess)
 
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
         momenta, per_gev = Momenta(plane.grid), self.spacing(plane.shape[0]) / HBAR_C
@@ -254,6 +255,8 @@ class FiniteNuclei(Geometry):
         larger = np.maximum(*(self.charge_density(lattice, seed, each) for each in NUCLEI))
         if mean := self.qs_ratio * math.sqrt(mean_square(larger[near[0] & near[1]], lattice.world)):
             state.origin[MEAN_QS] = mean
+        if self.running_coupling:
+            state.origin[ALPHA_S] = running_alpha_s(mean)
         state.keep(EventRecord.of(event, mean))
 
     def is_isolated(self, state: State) -> bool:

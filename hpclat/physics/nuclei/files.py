@@ -27,8 +27,10 @@ def read_configurations(path: Path, mass_number: int | None, key: str, turned: b
 
 @functools.lru_cache(maxsize=4)
 def _read(path: Path, mass_number: int | None, key: str, turned: bool, _stamp: object) -> Configurations:
+    blocks = []
     if text_encoding(path):
-        positions, found = _in_table(read_table(path), path, mass_number, key)
+        blocks = (table := read_table(path)).blocks
+        positions, found = _in_table(table, path, mass_number, key)
     elif (positions := _numpy_file(path)) is not None:  # type: ignore[assignment]
         if positions.ndim not in (2, 3) or positions.shape[-1] not in (2, 3) or not positions.size:
             raise InputError(f"{path} has the shape {positions.shape}, not (nuclei, nucleons, 3)")
@@ -48,7 +50,13 @@ def _read(path: Path, mass_number: int | None, key: str, turned: bool, _stamp: o
         )
     if mass_number is None and count > MOST_NUCLEONS:
         raise InputError(f"{path} holds {count} nucleons in a row, more than a nucleus has. Give {key}")
-    nuclei = Configurations(positions.reshape(-1, count, positions.shape[1]), turned)
+    uneven = len(set(blocks)) > 1 and count == len(positions) and mass_number is None
+    if uneven and (turned or len(blocks) > 2):
+        raise InputError(
+            f"{path} has blocks of {min(blocks)} to {max(blocks)} nucleons, so it may hold one nucleus or "
+            f"several. Give {key}"
+        )
+    nuclei = Configurations(positions.reshape(-1, count, positions.shape[1]), turned, uneven)
     if not nuclei.extent < FARTHEST:
         raise InputError(f"{path} holds a position of {nuclei.extent:.3g} fm. A binary file must be float32")
     if turned and positions.shape[1] < 3:
@@ -71,11 +79,6 @@ def _in_table(table: Table, path: Path, mass_number: int | None, key: str) -> tu
         positions = numbers[:, first : first + 3]
         if columns < 2 or not whole[first + 3 :].all():
             raise InputError(f"{path} has {columns} columns, and not a line for each nucleon. {_NAME_THEM}")
-    if len(set(blocks)) > 1 and mass_number is None:
-        raise InputError(
-            f"{path} has blocks of {min(blocks)} to {max(blocks)} nucleons, so it may hold one nucleus or "
-            f"several. Give {key}"
-        )
     in_blocks = len(set(blocks)) == 1 and blocks[0] > 1 and mass_number != len(positions)
     return positions, blocks[0] if in_blocks else len(positions)
 

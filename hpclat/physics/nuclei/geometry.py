@@ -13,7 +13,7 @@ from hpclat.errors import InputError
 from hpclat.physics.glasma.sized import FERMI, SizedCollision
 from hpclat.physics.nuclei.files import read_configurations
 from hpclat.physics.nuclei.glauber import Event, Glauber, cross_section
-from hpclat.physics.nuclei.nucleons import MOST_NUCLEONS, Nucleus, Species, WoodsSaxon
+from hpclat.physics.nuclei.nucleons import MOST_NUCLEONS, Configurations, Nucleus, Species, WoodsSaxon
 from hpclat.physics.nuclei.observable import NUCLEONS
 
 NUCLEI = ("a", "b")
@@ -109,7 +109,7 @@ class Geometry(SizedCollision):
         millibarn = self.cross_section_mb or cross_section(self.energy_gev or DEFAULT_ENERGY)
         return math.sqrt(0.1 * millibarn / math.pi)
 
-    def _nucleus(self, each: str) -> Nucleus | None:
+    def nucleus(self, each: str) -> Nucleus | None:
         turned = self.key("configurations", each)
         if path := turned or self.key("nucleons", each):
             return read_configurations(
@@ -117,9 +117,19 @@ class Geometry(SizedCollision):
             )
         return self.key("nucleus", each)
 
+    def guess(self, each: str, event: Event) -> str | None:
+        """What was made of a file `nucleons_a` or `nucleons_b` whose layout left a choice."""
+        nucleus, number = self.nucleus(each), event.configurations[NUCLEI.index(each)]
+        if not isinstance(nucleus, Configurations) or nucleus.turned or not (number or nucleus.joined):
+            return None
+        nuclei, nucleons, _ = nucleus.positions.shape
+        drawn = f"{nuclei} nuclei of {nucleons} nucleons, and the seed has drawn configuration {number}"
+        read = drawn if number else "one nucleus, across its blank line"
+        return f"{self.key('nucleons', each)} is read as {read}. If that is wrong, give mass_number_{each}"
+
     def glauber(self) -> Glauber:
         """It reads the files of nucleons. Needs no MPI."""
-        nuclei, b = tuple(map(self._nucleus, NUCLEI)), self.impact_parameter_fm or 0.0
+        nuclei, b = tuple(map(self.nucleus, NUCLEI)), self.impact_parameter_fm or 0.0
         return Glauber(nuclei, self.minimum_distance_fm, self.diameter, b, self.centrality)
 
     def is_framed(self, sites: int) -> bool:

@@ -85,6 +85,8 @@ class Configurations:
 
     positions: Reals
     turned: bool
+    joined: bool = False
+    """Whether two unequal blocks of lines were taken for one nucleus."""
 
     @functools.cached_property
     def extent(self) -> float:

@@ -16,6 +16,7 @@ from hpclat.physics.nuclei import nucleons
 from hpclat.physics.nuclei.background import FiniteNuclei
 from hpclat.physics.nuclei.nucleons import WoodsSaxon, sample_nucleons
 from hpclat.physics.nuclei.saturation import gluon_density
+from hpclat.physics.wilson_lines.export import write_wilson_lines
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.watches import LARGEST_SHARE, share_on_rim
 from tests.support.manual import ROOT
@@ -189,6 +190,43 @@ def test_check_says_whether_the_lattice_resolves_the_largest_saturation_scale(ca
     for sites, verdict in ((256, "lattice resolves"), (48, "does not resolve")):
         assert main(["check", JOB, "--set", "seed=1", f"lattice.shape=[{sites},{sites},1]"]) == 0
         assert f"{verdict} the largest Q_s" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_classes_of_finished_events_are_drawn_against_centrality(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", JOB, "--set", "scan.seed=[1, 2, 3, 4]", *SMALL]) == 0
+    sorting = "--by event/participants --classes 0 50 100 --output classes"
+    assert main(["average", "runs/oxygen-oxygen", *sorting.split()]) == 0
+    counts = sorted(event["participants"] for event in hpclat.list_events(JOB, 4))
+    drawn = hpclat.plot("classes", "centrality").axes[-1].lines[0].get_xydata()
+    assert drawn.tolist() == [[25, np.mean(counts[2:])], [75, np.mean(counts[:2])]]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_event_has_the_one_loop_correction_of_its_wilson_lines_also_in_batches(tmp_path):
+    event = nuclei("d", "O", impact_parameter_fm=[0, 9], hot_spots=3, strength_fluctuation=0.5, **IP_SAT)
+    job = {
+        "seed": 3,
+        "lattice": {"shape": (16, 16, 1)},
+        "evolution": {"geometry": "bjorken", "start_time": 0.05, "dt": 0.005, "steps": 4},
+        "background": event,
+        "fluctuations": {"kind": "glasma_vacuum", "nu": [1, 2], "samples": 1},
+        "observables": [{"kind": "one_loop"}],
+    }
+    lines = {"path_a": tmp_path / "a", "path_b": tmp_path / "b", "format": "ip-glasma-2"}
+    write_wilson_lines(job | {"output": {"directory": tmp_path}}, **lines)
+    variants = {
+        "whole": {},
+        "batches": {"evolution": job["evolution"] | {"batch": 1}},
+        "lines": {"background": {"kind": "wilson_lines", **lines}},
+    }
+    for name, tables in variants.items():
+        hpclat.run(job | tables | {"output": {"directory": tmp_path / name}}, quiet=True)
+    whole, *others = (hpclat.load_results(tmp_path / name)["one_loop"].energy_density for name in variants)
+    assert abs(whole).min() > 0
+    for other in others:
+        np.testing.assert_allclose(other, whole, rtol=1e-7)
 
 
 @pytest.mark.mpi

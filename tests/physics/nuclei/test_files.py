@@ -66,7 +66,7 @@ def test_many_nuclei_are_kept_apart(tmp_path, content, mass_number):
         ("0 nan\n", None, "finite"),
         (lines(THREE[0], "{flag} {} {} {}"), None, "first column"),
         (lines(THREE[0], "0.5 {} {} {}"), None, "Name the columns"),
-        (lines(THREE[0]) + "\n" + lines(THREE[1, :3]), None, "blocks of 3 to 4"),
+        ("\n".join(map(lines, [*THREE[:2], THREE[2, :3]])), None, "blocks of 3 to 4"),
         ("\n".join(map(lines, THREE)), 3, "in nuclei of 4"),
         ("0.5 0.5\n" * 400, None, "more than a nucleus"),
         (THREE.astype("<f4").tobytes(), None, "needs mass_number_a"),
@@ -93,6 +93,12 @@ def test_the_seed_draws_one_nucleus_of_a_file_and_the_run_says_which(tmp_path, c
     assert drawn == {1, 2, 3}
     Simulation((32, 32, 1), background=collision(nucleons_a=path), seed=seed)
     assert f"has drawn configuration {number}" in capsys.readouterr().err
+
+
+def test_a_stray_blank_line_splits_no_nucleus_but_is_named(tmp_path, capsys):
+    assert np.array_equal(read(tmp_path, lines(THREE[0, :1]) + "\n" + lines(THREE[0, 1:])), THREE[:1])
+    Simulation((32, 32, 1), background=collision(nucleons_a=tmp_path / "nuclei"))
+    assert "one nucleus, across its blank line" in capsys.readouterr().err
 
 
 def test_a_text_map_has_a_line_for_each_x(tmp_path):
