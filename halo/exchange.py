@@ -3,6 +3,7 @@
 import functools
 import itertools
 import weakref
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -162,7 +163,7 @@ class Exchange:
 
     def start(self, field: NDArray[Any], *, unchanged: bool = False) -> None:
         """If this rank's sites are `unchanged` since the last exchange, only the messages are repeated."""
-        address = field.ctypes.data
+        address = addressof(c_char.from_buffer(field))  # A quarter of the time of `ctypes.data`.
         if self._requests:
             self._pack(self._outbox, address)
             mpi().Prequest.Startall(self._requests)

@@ -1,4 +1,4 @@
-"""Asking for the next row's data ahead of time, so that memory works while the core computes.
+"""Asking for a later row's data ahead of time, so that memory works while the core computes.
 
 A core has room for about ten outstanding requests, and stalls on more. Large elements are therefore asked for
 in portions, each of which is spread over the body of the next routine that is called.

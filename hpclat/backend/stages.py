@@ -69,17 +69,18 @@ def traced(
             wanted = trace.builder.icmp_signed(">=", cell, INDEX(0))
             with trace.builder.if_then(wanted, likely=True), trace.inner_scope():
                 _call(stage.formula, _views(stage, arguments, accesses, *site.args))
-    _sweep(site)
+    # Memory needs longer than a light row takes. What a heavy one asks for early would leave the cache.
+    _sweep(site, ahead=1 if trace.loops else 2 if trace.routines else 4)
     return (*trace.routines, str(trace.module)), accesses, trace.loops
 
 
-def _sweep(site: Any) -> None:
-    """Add the loop that calls the site function with each row of a table, and with the row after it."""
+def _sweep(site: Any, ahead: int) -> None:
+    """Add the loop that calls the site function with each row of a table, and with one to prefetch for."""
     row, _, *others = (argument.type for argument in site.args)
     main = ir.Function(site.module, ir.FunctionType(ir.VoidType(), [row, WORD, WORD, *others]), "main")
     builder, (table, rows, columns, *others) = ir.IRBuilder(main.append_basic_block()), main.args
     with emit.loop(builder, rows) as index:
-        later = builder.add(index, WORD(1))
+        later = builder.add(index, WORD(ahead))
         later = builder.select(builder.icmp_signed("<", later, rows), later, index)
         builder.call(
             site, [*(builder.gep(table, [builder.mul(k, columns)]) for k in (index, later)), *others]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from hpclat.backend.lanes import Real
@@ -35,6 +36,16 @@ def find_leaves(x: Site, U: Links, F: Adjoint) -> None:
 def find_clovers(x: Site, U: Links, F: Adjoint, B: Adjoint) -> None:
     for k, i, j in CYCLIC:
         B[k, x] = clover(x, U, lambda y, k=k: F[k, y], i, j)  # type: ignore[misc]
+
+
+def charge_density(
+    x: Site, U: Links, E: Adjoint, weights: Sequence[Real], q: FieldView[Any], sums: SumView
+) -> None:
+    """q = E . B / (8 pi^2), and the sums of q and q^2."""
+    B = [clover(x, U, partial(field_strength, U=U, i=i, j=j), i, j) for _, i, j in CYCLIC]
+    q[x] = density = sum(at_site(x, U, E, k).dot(B[k]) * weights[k] for k in AXES) * NORM
+    sums.add(density, 0)
+    sums.add(density * density, 1)
 
 
 def add_charge(x: Site, E: Adjoint, B: Adjoint, drift: Sequence[Real], charge: FieldView[Any]) -> None:

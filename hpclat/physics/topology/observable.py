@@ -1,16 +1,13 @@
 """The topological charge density, its integral over the steps, and the change of the Chern-Simons number."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat, PositiveInt, model_validator
 
-from hpclat.backend.lanes import Real
-from hpclat.backend.views import Site
 from hpclat.errors import InputError
-from hpclat.formulas.density import density
 from hpclat.options.dimension import TIME
 from hpclat.physics.basics.maps import POSITIONS, Mapped, map_of
 from hpclat.physics.topology import kernels as topology
@@ -24,19 +21,6 @@ from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.parts import StatePart
 from hpclat.state.state import State
-from hpclat.theory import CYCLIC, Adjoint, Links
-from hpclat.theory.plaquette import field_strength
-
-
-@density(variations=False)
-def charge_and_square(x: Site, U: Links, E: Adjoint, weights: Any) -> tuple[Real, Real]:
-    """q = E . B / (8 pi^2), and q^2. In the expanding box q is per unit of proper time and proper volume."""
-    q: Real = 0.0
-    for k, i, j in CYCLIC:
-        B = topology.clover(x, U, partial(field_strength, U=U, i=i, j=j), i, j)
-        weight = (weights.electric[k] * weights.magnetic[k]) ** 0.5
-        q = q + topology.at_site(x, U, E, k).dot(B) * weight * topology.NORM
-    return q, q * q
 
 
 @dataclass
@@ -182,14 +166,19 @@ class Topology(Integral, Mapped):
             self._path(state).calibrate(state, self.flow_time)
 
     def measure(self, state: State) -> Measurement:
-        mean, square = charge_and_square.measure(state)["mean"]
-        values = {"density": mean, "density_square": square}
+        lattice, now, sums = state.lattice, state.equal_time(), Sums(2)
+        # In the expanding box q is per unit of proper time and proper volume.
+        weights = np.sqrt(np.prod(state.geometry.density_weights(state.time), axis=0))
+        lattice.launch(
+            topology.charge_density, now.U, now.E, weights, density := Field(lattice, "real", 1), sums
+        )
+        values = dict(zip(("density", "density_square"), sums.totals / lattice.grid.volume, strict=True))
         if self.maps or self.sites:
-            q = charge_and_square.on_sites(state)["values"][..., 0]
+            q = density.read().astype(float, copy=False)
             if self.maps:
                 values["map"] = map_of(state.lattice.grid, [q], self.coarse(state), self.layer)[..., 0]
             if self.sites:
-                state.arrays[MAP] = q.copy()
+                state.arrays[MAP] = q
         if not self.is_current(state):
             return values
         integral = state.held(ChargeIntegral, self.entry(""))
