@@ -56,12 +56,6 @@ def add_navigation(app, name, source):
             source[0] += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"])
 
 
-def skip_internal(app, what, name, member, skip, options):
-    """A member of a public class is public only if python-api.md names it."""
-    page = (DOCS / "python-api.md").read_text(encoding="utf-8")
-    return skip or (what != "module" and not re.search(rf"[`.]{re.escape(name)}[`(.]", page))
-
-
 def keep_plain_formulas(app, what, name, member, options, lines):
     """In a docstring, | and * are mathematics rather than markup."""
     for number, line in enumerate(lines):
@@ -88,6 +82,5 @@ def block_math(writer, node):
 
 def setup(app):
     app.connect("source-read", add_navigation)
-    app.connect("autodoc-skip-member", skip_internal)
     app.connect("autodoc-process-docstring", keep_plain_formulas, priority=400)
     app.add_html_math_renderer("mathml", (inline_math, None), (block_math, None))

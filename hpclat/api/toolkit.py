@@ -28,7 +28,23 @@ from hpclat.theory.links import exponentiate
 
 
 def coordinates(state: State) -> tuple[NDArray[np.int64], ...]:
-    """The global x, y and z of this rank's sites, from 0, as three arrays on the sites. Not collective."""
+    """The global coordinates of this rank's sites, from 0. Not collective.
+
+    Parameters
+    ----------
+    state
+        The fields, for their lattice.
+
+    Returns
+    -------
+    x, y, z
+        Arrays on the sites.
+
+    Examples
+    --------
+    >>> hpclat.coordinates(state)[2][0, 0].tolist()
+    [0, 1, 2, 3]
+    """
     grid = _lattice(state).grid
     return tuple(np.broadcast_to(along, grid.local_shape) for along in grid.coordinates())
 
@@ -40,10 +56,28 @@ def random_numbers(
     shape: int | tuple[int, ...] = (),
     distribution: Distribution = "normal",
 ) -> NDArray[np.float64]:
-    """An array on the sites, with `shape` numbers at each: standard normal, or uniform on [0, 1).
+    """Random numbers that depend only on the seed, the global site and `stream`. Not collective.
 
-    They depend only on the seed, the global site and `stream`, so give each use a name of its own.
-    Not collective.
+    Parameters
+    ----------
+    state
+        The fields, for their lattice.
+    seed, stream
+        The run's seed, and a name. Give each use a name of its own.
+    shape
+        That of the numbers at one site.
+    distribution
+        "normal" for the standard one, or "uniform" on [0, 1).
+
+    Returns
+    -------
+    ndarray
+        An array on the sites.
+
+    Examples
+    --------
+    >>> hpclat.random_numbers(state, 1, "noise", 3).shape
+    (4, 4, 4, 3)
     """
     call, grid, listed = "random_numbers", _lattice(state).grid, plain(shape)
     seed = checked(call, "seed", seed, Seed)
@@ -57,7 +91,25 @@ def random_numbers(
 
 
 def shifted(state: State, values: ArrayLike, direction: int, distance: int = 1) -> NDArray[Any]:
-    """For an array on the sites, its values at x + `distance` sites along `direction`. Collective."""
+    """Read an array at other sites, across the ranks and the periodic boundary. Collective.
+
+    Parameters
+    ----------
+    state, values
+        The fields, and an array on their sites.
+    direction, distance
+        The axis, from 0 to 2, and how many sites ahead to read.
+
+    Returns
+    -------
+    ndarray
+        The values at x + `distance` along that axis.
+
+    Examples
+    --------
+    >>> hpclat.shifted(state, hpclat.coordinates(state)[2], 2)[0, 0].tolist()
+    [1, 2, 3, 0]
+    """
     agree(_lattice(state).world, "shifted", direction=direction, distance=distance)
     direction = checked("shifted", "direction", direction, int)
     distance = checked("shifted", "distance", distance, int)
@@ -70,10 +122,24 @@ def shifted(state: State, values: ArrayLike, direction: int, distance: int = 1) 
 
 
 def global_sum(state: State, values: ArrayLike, bins: ArrayLike | None = None) -> Any:
-    """The sum of an array over the sites of all ranks, rounded once. Its other axes are kept. Collective.
+    """Sum an array over the sites of all ranks, with one rounding. Collective.
 
-    With `bins`, a whole number for each site, there is one sum for each number from 0 to the largest, along a
-    new first axis. Sites with a negative number are left out.
+    Parameters
+    ----------
+    state, values
+        The fields, and an array on their sites.
+    bins
+        A whole number for each site. Sites with a negative one are left out.
+
+    Returns
+    -------
+    float or ndarray
+        It keeps the other axes. With `bins`, a new first axis runs from 0 to the largest of them.
+
+    Examples
+    --------
+    >>> hpclat.global_sum(state, np.ones((4, 4, 4)), bins=hpclat.coordinates(state)[0] // 2).tolist()
+    [32.0, 32.0]
     """
     world = _lattice(state).world
     agree(world, "global_sum", binned=bins is not None)
@@ -93,22 +159,85 @@ def global_sum(state: State, values: ArrayLike, bins: ArrayLike | None = None) -
 
 
 def fft(state: State, values: ArrayLike) -> NDArray[Any]:
-    """The sum over x of f(x) exp(-i k x), as an array on the sites with k = `wave_numbers`. Collective."""
+    """The sum over x of f(x) exp(-i k x). Collective.
+
+    Parameters
+    ----------
+    state, values
+        The fields, and an array f on their sites.
+
+    Returns
+    -------
+    ndarray
+        A complex array on the sites, with k = `wave_numbers`.
+
+    Examples
+    --------
+    >>> complex(hpclat.fft(state, np.ones((4, 4, 4)))[0, 0, 0]).real
+    64.0
+    """
     return _transform("fft", state, values, inverse=False)
 
 
 def inverse_fft(state: State, spectrum: ArrayLike) -> NDArray[Any]:
-    """The reverse of `fft`, which divides by the number of sites. The result is complex. Collective."""
+    """The reverse of `fft`, which divides by the number of sites. Collective.
+
+    Parameters
+    ----------
+    state, spectrum
+        The fields, and an array such as `fft` gives.
+
+    Returns
+    -------
+    ndarray
+        A complex array on the sites.
+
+    Examples
+    --------
+    >>> np.allclose(hpclat.inverse_fft(state, hpclat.fft(state, np.ones((4, 4, 4)))), 1)
+    True
+    """
     return _transform("inverse_fft", state, spectrum, inverse=True)
 
 
 def wave_numbers(state: State) -> tuple[NDArray[np.float64], ...]:
-    """The k_x, k_y and k_z in (-pi, pi] of this rank's part of a spectrum, on the sites. Not collective."""
+    """Those of this rank's part of a spectrum. Not collective.
+
+    Parameters
+    ----------
+    state
+        The fields, for their lattice.
+
+    Returns
+    -------
+    kx, ky, kz
+        Arrays on the sites, in (-pi, pi].
+
+    Examples
+    --------
+    >>> (hpclat.wave_numbers(state)[2][0, 0] / np.pi).tolist()
+    [0.0, 0.5, 1.0, -0.5]
+    """
     return tuple(map(wave_number, coordinates(state), state.lattice.shape))
 
 
 def exponential(state: State, A: ArrayLike) -> NDArray[Any]:
-    """The links exp(iA), with the axes of U, from colour components with the axes of E. Collective."""
+    """The links exp(iA). Collective.
+
+    Parameters
+    ----------
+    state, A
+        The fields, and colour components with the axes of E.
+
+    Returns
+    -------
+    ndarray
+        Matrices with the axes of U.
+
+    Examples
+    --------
+    >>> state.U.set(hpclat.exponential(state, np.full(state.E.shape, 0.1)))
+    """
     agree(_lattice(state).world, "exponential")
     potential, links = Field(state.lattice, "algebra"), Field(state.lattice, "group")
     potential.set(checked_block(state, "A", A))
@@ -117,12 +246,43 @@ def exponential(state: State, A: ArrayLike) -> NDArray[Any]:
 
 
 def generators(colours: int | str) -> NDArray[np.complex128]:
-    """The matrices t^a of SU(N), as (N^2 - 1, N, N): Pauli's or Gell-Mann's over two. Not collective."""
+    """The matrices t^a of SU(N): Pauli's or Gell-Mann's over two. Not collective.
+
+    Parameters
+    ----------
+    colours
+        N, or the name of the group.
+
+    Returns
+    -------
+    ndarray
+        With the shape (N^2 - 1, N, N).
+
+    Examples
+    --------
+    >>> hpclat.generators(2)[2].real.tolist()
+    [[0.5, 0.0], [0.0, -0.5]]
+    """
     return basis(checked_colours("generators", colours))
 
 
 def restore_gauss_law(state: State, part: Literal["background", "fluctuations"]) -> None:
-    """Make the least change to E, or to e, that removes the charge; or raise `RunError`. Collective."""
+    """Make the least change to the electric field that removes the charge, or raise `RunError`. Collective.
+
+    Parameters
+    ----------
+    state
+        The fields.
+    part
+        "background" for E, or "fluctuations" for e.
+
+    Examples
+    --------
+    >>> state.E.set(np.moveaxis(hpclat.random_numbers(state, 1, "E", (3, 3)), 3, 0))
+    >>> hpclat.restore_gauss_law(state, "background")
+    >>> simulation.measure()["gauss/background"] < 1e-20
+    True
+    """
     agree(_lattice(state).world, "restore_gauss_law", part=part)
     background = _choice("part", part, "background", "fluctuations") == "background"
     (restore_background if background else restore_fluctuations)(state)

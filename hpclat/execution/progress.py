@@ -121,6 +121,7 @@ class Outcome:
 
     @property
     def finished(self) -> bool:
+        """Whether the run reached its end."""
         return self.stopped_by is None
 
     def summary(self) -> str:

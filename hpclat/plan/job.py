@@ -44,7 +44,7 @@ from hpclat.state.facts import SECOND_ORDER
 
 
 class Job(Options):
-    """A checked job file, with its defaults filled in. `load_job` makes one."""
+    """A checked job, with an attribute for each table and key, as in `job.evolution.dt`. See `load_job`."""
 
     seed: int = Field(default=1, ge=0, lt=2**63)
     """The seed of all random numbers. It gives the same fields on any number of ranks."""
@@ -252,7 +252,25 @@ class Job(Options):
         return json.loads(json.dumps(tables, default=_describe))
 
     def simulation(self, start: bool = True, *, comm: Communicator = None) -> Simulation:
-        """The job's simulation at step 0, or its vacuum if not `start`. Collective."""
+        """The job's fields, to step by hand. Collective.
+
+        Parameters
+        ----------
+        start
+            If false, leave out the initial conditions.
+        comm
+            The mpi4py communicator whose ranks share the lattice.
+
+        Returns
+        -------
+        Simulation
+            At step 0, tracking the job's integrals.
+
+        Examples
+        --------
+        >>> hpclat.load_job(tables).simulation().steps_taken
+        0
+        """
         self.single("a simulation")
         simulation = Simulation(
             self.lattice.shape,
@@ -278,7 +296,7 @@ class Job(Options):
 
     def begin(self, simulation: Simulation) -> None:
         """Bring the job's vacuum to step 0, once the initial conditions have been checked. Collective."""
-        simulation.begin(self.background, self.fluctuations)
+        simulation._begin(self.background, self.fluctuations)
         known = {
             "g2mu": charge_density(self.record()),
             "units": self.units and self.units.model_dump(),
@@ -312,6 +330,16 @@ def load_job(
     overrides
         Texts like "evolution.steps=400", or a dictionary like {"evolution.steps": 400}. A dictionary
         may give your own objects for "background", "fluctuations", "observables" and "operations".
+
+    Returns
+    -------
+    Job
+        With its defaults filled in.
+
+    Examples
+    --------
+    >>> hpclat.load_job(tables, ["evolution.steps=400"]).evolution.steps
+    400
     """
     if isinstance(source, Mapping):
         file = JobFile.from_tables(source)

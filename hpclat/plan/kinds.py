@@ -114,7 +114,13 @@ class Part(Options):
         self.check(setting)
 
     def check(self, setting: Setting) -> None:
-        """Raise `InputError` if this does not fit such a run. Not collective, and it has no MPI."""
+        """Raise `InputError` if this does not fit such a run. Not collective, and it has no MPI.
+
+        Parameters
+        ----------
+        setting
+            What is known before there is any field.
+        """
 
     def footprint(self, setting: Setting) -> Footprint:
         """For the estimate of a job's memory and disk. The setting has the modes that run at a time."""
@@ -145,7 +151,17 @@ class Initial(Part):
 
 
 class Background(Initial):
-    """A way to set U and E."""
+    """A way to set U and E.
+
+    Examples
+    --------
+    >>> class Charged(hpclat.Background):
+    ...     field: float = 0.5
+    ...     def apply(self, state, seed):
+    ...         state.E.set(np.full(state.E.shape, self.field))
+    >>> hpclat.Simulation(4, background=Charged()).measure()["energy/electric"]
+    1.125
+    """
 
     _family: ClassVar[str] = "background"
 
@@ -172,7 +188,13 @@ class Background(Initial):
 
     @abstractmethod
     def apply(self, state: State, seed: int) -> None:
-        """Set U and E of a new state, and its time if that is not zero. Collective."""
+        """Set U and E of a new state, and its time if that is not zero. Collective.
+
+        Parameters
+        ----------
+        state, seed
+            The fields, and the seed of all random numbers.
+        """
 
 
 class Sized(Background):
@@ -192,7 +214,19 @@ class Sized(Background):
 
 
 class Fluctuations(Initial):
-    """A way to set a and e."""
+    """A way to set a and e. It has the keys `start_time` and `precision`. `Modes` is easier to use.
+
+    Examples
+    --------
+    >>> class Uniform(hpclat.Fluctuations):
+    ...     @property
+    ...     def count(self):
+    ...         return 1
+    ...     def apply(self, state, seed):
+    ...         state.set_modes(1)
+    ...         state.a.set(np.ones(state.a.shape))
+    >>> simulation.switch_on(Uniform())
+    """
 
     _family: ClassVar[str] = "fluctuation"
 
@@ -242,17 +276,38 @@ class Fluctuations(Initial):
 
     @abstractmethod
     def apply(self, state: State, seed: int) -> None:
-        """Call `state.set_modes`, and set a and e. The state is at equal time. Collective."""
+        """Call `state.set_modes`, and set a and e. The state is at equal time. Collective.
+
+        Parameters
+        ----------
+        state, seed
+            The fields, and the seed of all random numbers.
+        """
 
 
 class Divisible(Fluctuations):
-    """Fluctuations that can be made a few at a time, so that a run can take them in batches."""
+    """Fluctuations that can be made a few at a time, so that a run can take them in batches.
+
+    Examples
+    --------
+    >>> class Colours(hpclat.Divisible):
+    ...     count = property(lambda self: 3)
+    ...     def make(self, state, seed, chosen):
+    ...         self.make_room(state, chosen)
+    ...         state.a.set(np.ones(state.a.shape) * np.eye(3)[chosen, None, None, None, None])
+    >>> simulation.switch_on(Colours())
+    """
 
     @abstractmethod
     def make(self, state: State, seed: int, chosen: range) -> None:
-        """As `apply`, for some consecutive modes: the state's mode k is the mode `chosen[k]` of all.
+        """As `apply`, for some modes. Call `make_room` in place of `state.set_modes`.
 
-        A mode must not depend on which others are made. Call `make_room` in place of `state.set_modes`.
+        Parameters
+        ----------
+        state, seed
+            The fields, and the seed of all random numbers.
+        chosen
+            The state's mode k is the mode `chosen[k]` of all. It must not depend on which others are made.
         """
 
     def apply(self, state: State, seed: int) -> None:
@@ -261,7 +316,13 @@ class Divisible(Fluctuations):
         self.make(state, seed, range(self.count))
 
     def make_room(self, state: State, chosen: range) -> None:
-        """Give the state these modes with their twists and sets, all still zero. On all ranks."""
+        """Give the state these modes with their twists and sets, all still zero. On all ranks.
+
+        Parameters
+        ----------
+        state, chosen
+            As in `make`.
+        """
         twists = self.twists(Setting.of(state))
         state.set_modes(len(chosen), None if twists is None else twists[chosen.start : chosen.stop])
         state.keep(self.sets().within(chosen))
@@ -288,6 +349,16 @@ class Operation(Part):
     ----------
     keeps
         For one that does not say what it `destroys`: the facts that hold although it changes the fields.
+
+    Examples
+    --------
+    >>> class Damp(hpclat.Operation):
+    ...     def apply(self, state, seed):
+    ...         state.synchronize()
+    ...         state.E.set(0.9 * state.E.get())
+    ...         return {}
+    >>> Damp().apply(state, 1)
+    {}
     """
 
     _family: ClassVar[str] = "operation"
@@ -326,12 +397,34 @@ class Operation(Part):
     """Apply it after each so many steps."""
 
     def quantities(self, state: State) -> dict[str, Quantity]:
-        """The label, unit and dimensions of each recorded number, by name. Any may be left out."""
+        """The label, unit and dimensions of each recorded number, by name. Any may be left out.
+
+        Parameters
+        ----------
+        state
+            The fields.
+
+        Returns
+        -------
+        dict
+            A `Quantity` by name.
+        """
         return {}
 
     @abstractmethod
     def apply(self, state: State, seed: int) -> dict[str, Any]:
-        """Change the state, and return the numbers to record. Collective."""
+        """Change the state. Collective.
+
+        Parameters
+        ----------
+        state, seed
+            The fields, and the seed of all random numbers.
+
+        Returns
+        -------
+        dict
+            The numbers to record, by name.
+        """
 
 
 Measurement = dict[str, Any]
@@ -339,7 +432,16 @@ Measurement = dict[str, Any]
 
 
 class Observable(Part):
-    """Something measured at intervals. Measuring never changes the state."""
+    """Something measured at intervals. Measuring never changes the state.
+
+    Examples
+    --------
+    >>> class Total(hpclat.Observable):
+    ...     def measure(self, state):
+    ...         return {"E_z": hpclat.global_sum(state, state.equal_time().E.get()[2])}
+    >>> simulation.measure(Total())["E_z"].tolist()
+    [0.0, 0.0, 0.0]
+    """
 
     _family: ClassVar[str] = "observable"
     mode_powers: ClassVar[Mapping[str, tuple[int, ...]] | None] = None
@@ -352,16 +454,49 @@ class Observable(Part):
     """Measure after each so many steps. The default is `output.measure_every`."""
 
     def axes(self, state: State) -> dict[str, NDArray[Any]]:
-        """Constant arrays that label the results, such as momenta."""
+        """Constant arrays that label the results, such as momenta.
+
+        Parameters
+        ----------
+        state
+            The fields.
+
+        Returns
+        -------
+        dict
+            The arrays by name.
+        """
         return {}
 
     def quantities(self, state: State) -> dict[str, Quantity]:
-        """The label, unit and dimensions of each result and axis, by name. Any may be left out."""
+        """The label, unit and dimensions of each result and axis, by name. Any may be left out.
+
+        Parameters
+        ----------
+        state
+            The fields.
+
+        Returns
+        -------
+        dict
+            A `Quantity` by name.
+        """
         return {}
 
     @abstractmethod
     def measure(self, state: State) -> Measurement:
-        """Collective. Read E and e from `state.equal_time()`."""
+        """Collective.
+
+        Parameters
+        ----------
+        state
+            Read E and e from its `equal_time()`.
+
+        Returns
+        -------
+        dict
+            Numbers or arrays by name, the same on all ranks.
+        """
 
     def claims(self) -> tuple[str, ...]:
         """The entries of the state that it writes, and that no other observable of the job may write."""
@@ -414,6 +549,20 @@ class Integral(Observable):
 
     It keeps all that in `state.memory` or `state.arrays`, under names from `entry`, so that a
     resumed run goes on exactly. It never changes the fields.
+
+    Examples
+    --------
+    >>> class Age(hpclat.Integral):
+    ...     def begin(self, state):
+    ...         state.memory[self.entry("sum")] = 0.0
+    ...     def advance(self, state, dt):
+    ...         state.memory[self.entry("sum")] += dt
+    ...     def measure(self, state):
+    ...         return {"age": state.memory[self.entry("sum")]}
+    >>> simulation.track(Age())
+    >>> simulation.step(0.25, 2)
+    >>> simulation.measure(Age())
+    {'age': 0.5}
     """
 
     @property
@@ -425,17 +574,37 @@ class Integral(Observable):
 
     @abstractmethod
     def begin(self, state: State) -> None:
-        """Set the entries to their values at the start. Collective."""
+        """Set the entries to their values at the start. Collective.
+
+        Parameters
+        ----------
+        state
+            The fields.
+        """
 
     @abstractmethod
     def advance(self, state: State, dt: float) -> None:
         """Add the step that has just been taken, before any operation. Collective.
 
-        The links are at `state.time`. `state.E` is at `state.time - dt/2`, and is the field that moved them.
+        Parameters
+        ----------
+        state, dt
+            The links are at `state.time`. `state.E` is at `state.time - dt/2`, and moved them.
         """
 
     def entry(self, name: str) -> str:
-        """A name in the state's dictionaries that no other observable, or other options, would use."""
+        """A name in the state's dictionaries that no other observable, or other options, would use.
+
+        Parameters
+        ----------
+        name
+            Any text.
+
+        Returns
+        -------
+        str
+            That, in a folder of this observable.
+        """
         return f"{OF_INTEGRALS}{kind_name(self)}-{options_digest(self)}/{name}"
 
     def is_current(self, state: State) -> bool:

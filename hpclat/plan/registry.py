@@ -17,7 +17,28 @@ _registered: dict[type[Options], dict[str, type[Options]]] = {family: {} for fam
 
 
 def register(given: T) -> T:
-    """A decorator: let job files name this class, `density` or `force` by its `kind`. Not collective."""
+    """A decorator: let job files name a kind of yours. Not collective.
+
+    Parameters
+    ----------
+    given
+        A class, a `density` or a `force`. Its name is its `kind`, or else that of the class. `hpclat
+        reference` shows its docstring and those of its attributes.
+
+    Returns
+    -------
+    object
+        The same.
+
+    Examples
+    --------
+    >>> @hpclat.register
+    ... class Clock(hpclat.Observable):
+    ...     def measure(self, state):
+    ...         return {"now": state.time}
+    >>> simulation.measure("Clock")
+    {'now': 0.0}
+    """
     model: Any = type(given) if isinstance(given, Observable | Force) and callable(given) else given
     family = next((each for each in FAMILIES if isinstance(model, type) and issubclass(model, each)), None)
     if family is None:
@@ -47,10 +68,24 @@ Table = str | Mapping[str, Any]
 
 
 def built_in(family: type[P], kind: Table | None = None, /, **keys: Any) -> P:
-    """What a job file's table with this `kind` and these keys stands for. Not collective.
+    """What a job file's table stands for. Not collective.
 
-    `family` is `Background`, `Fluctuations`, `Operation` or `Observable`, as in
-    `built_in(Background, "thermal", temperature=0.5)`.
+    Parameters
+    ----------
+    family
+        `Background`, `Fluctuations`, `Force`, `Operation` or `Observable`.
+    kind, keys
+        The name of a kind and its keys, or the whole table.
+
+    Returns
+    -------
+    object
+        An instance of that family.
+
+    Examples
+    --------
+    >>> hpclat.built_in(hpclat.Background, "thermal", temperature=0.5).refreshes
+    24
     """
     if not isinstance(family, type) or family not in FAMILIES:
         families = ", ".join(f"hpclat.{each.__name__}" for each in FAMILIES)

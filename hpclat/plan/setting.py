@@ -19,6 +19,8 @@ class Setting:
 
     Attributes
     ----------
+    shape, colours
+        The sides of the lattice, and the N of SU(N).
     modes
         The number of fluctuations, once they are switched on.
     background, fluctuations
@@ -59,6 +61,7 @@ class Setting:
 
     @property
     def a_eta(self) -> float | None:
+        """None in a static box."""
         return self.geometry.a_eta
 
     @property
@@ -107,7 +110,17 @@ class Setting:
             raise InputError(f"{what} {meaning.needs}{other}. {meaning.remedy}")
 
     def require_static(self, what: str) -> None:
-        """Refuse the expanding box on behalf of `what`."""
+        """Refuse the expanding box.
+
+        Parameters
+        ----------
+        what
+            On whose behalf, for the message.
+
+        Examples
+        --------
+        >>> hpclat.Setting.of(state).require_static("my observable")
+        """
         self.require(facts.STATIC, what)
 
     def require_expansion(self, what: str) -> float:

@@ -64,13 +64,21 @@ class Simulation:
     a_eta
         The spacing in rapidity of an expanding box. Without it the box is static, but for a glasma
         on one eta site, which gets a safe value.
-
-    The others are the job file's keys of the same names.
+    precision, seed, geometry, start_time, scheme, integrator, ranks, threads
+        As the job file's keys of the same names.
 
     Attributes
     ----------
     state
-        The fields as starts and observables see them.
+        The fields as initial conditions and observables see them.
+    seed
+        That of all random numbers.
+
+    Examples
+    --------
+    >>> glasma = hpclat.Simulation((8, 8, 1), group="SU(2)", background={"kind": "mv", "g2mu": 0.5})
+    >>> glasma.state.geometry.name
+    'bjorken'
     """
 
     def __init__(
@@ -123,10 +131,10 @@ class Simulation:
             self._background = start
             for part in filter(None, (start, modes, *self._forces.named.values())):
                 self._check(part, modes)
-            self.begin(start, modes)
+            self._begin(start, modes)
 
-    def begin(self, background: Background | None, fluctuations: Fluctuations | None = None) -> None:
-        """Apply initial conditions that the resolver has passed. For hpclat's own use."""
+    def _begin(self, background: Background | None, fluctuations: Fluctuations | None = None) -> None:
+        """Apply initial conditions that the resolver has passed."""
         state, self._background = self.state, background
         lattice, integrator, forcing = state.lattice, state.integrator, state.forcing
         cell = fluctuations.cell_and_box(lattice.shape)[0] if fluctuations else lattice.shape
@@ -152,7 +160,27 @@ class Simulation:
         comm: Communicator = None,
         forces: Sequence[Force | Table] = (),
     ) -> "Simulation":
-        """Go on from a state file, which holds no `forces`. `a_eta` is for files without their geometry."""
+        """Go on from a state file. It repeats the warnings that the file has stored.
+
+        Parameters
+        ----------
+        path
+            The file.
+        a_eta
+            For a file that does not record its geometry.
+        ranks, threads, comm, forces
+            As for a new simulation. A file holds no forces.
+
+        Returns
+        -------
+        Simulation
+            With the modes that still wait for their time, but tracking no integral.
+
+        Examples
+        --------
+        >>> hpclat.Simulation.load("runs/small/final.h5").steps_taken
+        10
+        """
         world = world_of(comm)
         agree(world, "load", path=path)
         file = checked_path("load", "path", path)
@@ -182,7 +210,21 @@ class Simulation:
         return simulation
 
     def save(self, path: str | os.PathLike[str], *, exact: bool = False, overwrite: bool = False) -> None:
-        """Write a state file at equal time, or if `exact` one from which stepping goes on bit for bit."""
+        """Write a state file.
+
+        Parameters
+        ----------
+        path
+            The file.
+        exact
+            Keep E half a step behind, so that stepping goes on bit for bit. Otherwise it is at equal time.
+        overwrite
+            Replace a file of that name.
+
+        Examples
+        --------
+        >>> simulation.save("state.h5", exact=True)
+        """
         with self._call("save", path=path, exact=exact, overwrite=overwrite):
             file, exact = checked_path("save", "path", path), checked("save", "exact", exact, bool)
             overwrite = checked("save", "overwrite", overwrite, bool)
@@ -193,10 +235,12 @@ class Simulation:
 
     @property
     def time(self) -> float:
+        """That of the links. No property is collective."""
         return self.state.time
 
     @property
     def steps_taken(self) -> int:
+        """Since the initial condition."""
         return self.state.steps_taken
 
     @property
@@ -220,7 +264,19 @@ class Simulation:
         return self.state.lattice.grid.block
 
     def switch_on(self, fluctuations: Fluctuations | Table) -> None:
-        """Replace a and e by this start: now, or after the step that reaches its `start_time`."""
+        """Replace a and e: now, or after the step that reaches their `start_time`.
+
+        Parameters
+        ----------
+        fluctuations
+            A kind's name, a table or an instance.
+
+        Examples
+        --------
+        >>> simulation.switch_on({"kind": "gaussian", "modes": 3})
+        >>> simulation.modes
+        3
+        """
         with self._call("switch_on", fluctuations=fluctuations):
             start = as_part(Fluctuations, fluctuations, "switch_on")
             (cell, box), lattice = start.cell_and_box(self._shape), self.state.lattice
@@ -235,6 +291,18 @@ class Simulation:
         """Let an observable that integrates over the steps see each one from now on.
 
         It goes on from what a loaded state holds of it. Other observables need no tracking.
+
+        Parameters
+        ----------
+        observable
+            A kind's name, a table or an instance.
+
+        Examples
+        --------
+        >>> simulation.track("heavy_quark")
+        >>> simulation.step(0.1, 5)
+        >>> simulation.measure("heavy_quark")["delay"]
+        0.5
         """
         with self._call("track", observable=observable):
             part = as_part(Observable, observable, "track")
@@ -243,7 +311,19 @@ class Simulation:
                 self._tracker.add(part)
 
     def step(self, dt: float, steps: int = 1) -> None:
-        """Advance by `steps` steps. A negative `dt` goes back."""
+        """Advance in time. Ctrl-C takes effect between two steps.
+
+        Parameters
+        ----------
+        dt, steps
+            The size of a step, which is negative to go back, and their number.
+
+        Examples
+        --------
+        >>> simulation.step(0.05, 20)
+        >>> simulation.time
+        1.0
+        """
         with self._call("step", dt=dt, steps=steps):
             dt, steps = checked("step", "dt", dt, float), checked("step", "steps", steps, int)
             if steps < 0:
@@ -259,7 +339,23 @@ class Simulation:
             self.state.step(dt, steps, after_each if self._tracker or waiting else None)
 
     def measure(self, observable: Observable | Table | None = None) -> dict[str, Any]:
-        """The energies and Gauss metrics, or the values of `observable`. The fields stay as they are."""
+        """Measure, and leave the fields as they are. A result that is not finite gives a warning.
+
+        Parameters
+        ----------
+        observable
+            A kind's name, a table or an instance. The default is the energies and the Gauss-law violations.
+
+        Returns
+        -------
+        dict
+            Numbers and arrays by name, the same on all ranks.
+
+        Examples
+        --------
+        >>> sorted(simulation.measure())[:3]
+        ['energy/electric', 'energy/magnetic', 'gauss/background']
+        """
         with self._call("measure", observable=observable):
             self.state.watch_links()
             part = None if observable is None else as_part(Observable, observable, "measure")
@@ -276,7 +372,23 @@ class Simulation:
         return values
 
     def get(self, name: FieldName) -> NDArray[Any]:
-        """A copy of this rank's `block` of a field at `time`, with the axes of the state file."""
+        """Copy this rank's `block` of a field at `time`.
+
+        Parameters
+        ----------
+        name
+            "U", "E", "a" or "e". Modes that have been rescaled come as they are stored.
+
+        Returns
+        -------
+        ndarray
+            With the axes of a state file.
+
+        Examples
+        --------
+        >>> simulation.get("U").shape
+        (3, 4, 4, 4, 2, 2)
+        """
         require_field(name)
         if name in "Ua":
             return getattr(self.state, name).get()
@@ -286,8 +398,18 @@ class Simulation:
     def set(self, name: FieldName, values: ArrayLike, twists: ArrayLike | None = None) -> None:
         """Replace this rank's `block` of a field at `time`.
 
-        If a or e is given with another number of modes than before, or with other `twists`, the other of the
-        two becomes zero. Second-order fields begin afresh, and with U or E so do integrals and F.
+        Second-order fields begin afresh, and with U or E so do integrals and the statistical function.
+
+        Parameters
+        ----------
+        name, values
+            As for `get`. Giving a or e another number of modes, or other twists, makes the other zero.
+        twists
+            For Bloch modes, (modes, 3): the phase that each gains across each side of the box.
+
+        Examples
+        --------
+        >>> simulation.set("a", 2 * simulation.get("a"))
         """
         with self._call("set", name=name, twists=twists):
             require_field(name)
@@ -300,12 +422,38 @@ class Simulation:
             self.state.lose([KNOWN_VACUUM], f'set("{name}")')
 
     def get_e_mod(self, dt: float) -> NDArray[Any]:
-        """Like `get("e")`, but in the paper's other variable, e_mod = phi(-i dt ad_E) e."""
+        """Like `get("e")`, but in the paper's other variable, e_mod = phi(-i dt ad_E) e.
+
+        Parameters
+        ----------
+        dt
+            The time step.
+
+        Returns
+        -------
+        ndarray
+            With the axes of e.
+
+        Examples
+        --------
+        >>> simulation.get_e_mod(0.05).shape
+        (1, 3, 4, 4, 4, 3)
+        """
         with self._call("get_e_mod", dt=dt):
             return modified.to_e_mod(self.state.equal_time(), checked("get_e_mod", "dt", dt, float)).get()
 
     def set_e_mod(self, values: ArrayLike, dt: float) -> None:
-        """The reverse of `get_e_mod`: set the e that has this e_mod."""
+        """The reverse of `get_e_mod`: set the e that has this e_mod.
+
+        Parameters
+        ----------
+        values, dt
+            The e_mod on this rank's `block`, and its time step.
+
+        Examples
+        --------
+        >>> simulation.set_e_mod(simulation.get_e_mod(0.05), 0.05)
+        """
         with self._call("set_e_mod", dt=dt):
             dt = checked("set_e_mod", "dt", dt, float)
             array = checked_block(self.state, "e", values, self.twists is not None)
@@ -315,7 +463,20 @@ class Simulation:
             self.set("e", modified.from_e_mod(self.state.equal_time(), e_mod, dt).get())
 
     def gauge_transform(self, V: ArrayLike | None = None) -> None:
-        """Transform all fields by V, (x, y, z, N, N) on this rank's `block`, or else at random (Haar)."""
+        """Transform all fields, and the arrays that `State.declare_array` has named.
+
+        Parameters
+        ----------
+        V
+            Matrices (x, y, z, N, N) on this rank's `block`. The default is Haar-random ones.
+
+        Examples
+        --------
+        >>> before = simulation.measure()["energy/magnetic"]
+        >>> simulation.gauge_transform()
+        >>> abs(simulation.measure()["energy/magnetic"] - before) < 1e-12
+        True
+        """
         with self._call("gauge_transform", random=V is None):
             if V is None:
                 transformation.transform_at_random(self.state, self.seed)
@@ -329,10 +490,24 @@ class Simulation:
     def fix_coulomb(
         self, tolerance: float | None = None, max_iterations: int = coulomb.MAX_ITERATIONS
     ) -> coulomb.GaugeFixing:
-        """Bring all fields to Coulomb gauge, and return `iterations`, `residual` and `converged`.
+        """Bring all fields to Coulomb gauge.
 
-        The `tolerance` on the mean squared divergence is 1e-12 by default, or 1e-10 in single precision.
-        Missing it gives a warning.
+        Parameters
+        ----------
+        tolerance
+            On the mean squared divergence: by default 1e-12, or 1e-10 in single precision.
+        max_iterations
+            After so many it gives up, with a warning.
+
+        Returns
+        -------
+        GaugeFixing
+            With `iterations`, `residual` and `converged`.
+
+        Examples
+        --------
+        >>> simulation.fix_coulomb().converged
+        True
         """
         with self._call("fix_coulomb", tolerance=tolerance, max_iterations=max_iterations):
             fixing = coulomb.fix_coulomb(
@@ -345,7 +520,23 @@ class Simulation:
         return fixing
 
     def flowed(self, flow_time: float, flow_step: float = flow.FLOW_STEP) -> "Simulation":
-        """A new simulation with the links after this gradient-flow time, with E = 0 and no modes."""
+        """Follow the gradient flow on a copy of the links.
+
+        Parameters
+        ----------
+        flow_time, flow_step
+            How far to flow, and the largest step, both in a^2.
+
+        Returns
+        -------
+        Simulation
+            A new one with those links, E = 0 and no modes.
+
+        Examples
+        --------
+        >>> simulation.flowed(0.5).measure()["energy/magnetic"] < simulation.measure()["energy/magnetic"]
+        True
+        """
         with self._call("flowed", flow_time=flow_time, flow_step=flow_step):
             flow_time = checked("flowed", "flow_time", flow_time, NonNegativeFloat)
             flow_step = checked("flowed", "flow_step", flow_step, flow.FlowStep)

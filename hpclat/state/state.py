@@ -38,6 +38,12 @@ class State:
 
     Attributes
     ----------
+    U, E, a, e
+        The fields. `get()` copies this rank's block, `set(values)` replaces it without the checks of
+        `Simulation.set`, and `shape` is its shape. None of these is collective.
+    lattice, geometry, steps_taken
+        The first has `shape`, `colours` and `precision`. The second has the `name` "static" or "bjorken", and
+        `a_eta`.
     a2, e2
         The second-order fields, one for each share of the `sets`, if the state carries any.
     time
@@ -83,6 +89,7 @@ class State:
 
     @property
     def modes(self) -> int:
+        """The number of fluctuations."""
         return self.a.count
 
     @property
@@ -133,8 +140,15 @@ class State:
 
         Parameters
         ----------
+        name
+            The entry.
         law
-            "adjoint" if its last axis holds the colour components of a vector on the site, as E does.
+            "invariant", or "adjoint" if its last axis holds the colour components of a vector, as in E.
+
+        Examples
+        --------
+        >>> state.arrays["first_E"] = np.moveaxis(state.E.get(), 0, 3)
+        >>> state.declare_array("first_E", "adjoint")
         """
         if law not in ("adjoint", "invariant"):
             raise InputError(
@@ -165,7 +179,19 @@ class State:
         return self._members
 
     def set_modes(self, count: int, twists: ArrayLike | None = None) -> None:
-        """Replace the fluctuations by `count` that vanish, complex ones with `twists`. On all ranks."""
+        """Replace the fluctuations by ones that vanish. On all ranks.
+
+        Parameters
+        ----------
+        count
+            Their number.
+        twists
+            For complex modes, (count, 3): the phase that each gains across each side of the box.
+
+        Examples
+        --------
+        >>> state.set_modes(2)
+        """
         if not isinstance(count, int | np.integer) or count < 0:
             raise InputError(f"modes = {count!r} must be a whole number, 0 or more")
         single = count > 0 and self.mode_precision == "single"
@@ -302,10 +328,17 @@ class State:
         return self._half_kick is not None
 
     def equal_time(self) -> "State":
-        """The fields with E and e brought to `time`, to be read before this state changes again. Collective.
+        """Bring E and e to `time` on a copy. After a step they are half a step behind. Collective.
 
-        This state is not touched, so measuring has no effect on the evolution. The result shares U and a with
-        it.
+        Returns
+        -------
+        State
+            To be read before this state changes again. It shares U and a with this one, which is not touched.
+
+        Examples
+        --------
+        >>> state.equal_time().E.get().shape
+        (3, 4, 4, 4, 3)
         """
         if self.electric_lag == 0:
             return self
@@ -329,7 +362,12 @@ class State:
         return view
 
     def synchronize(self) -> None:
-        """Bring E and e to `time`. Later steps then differ by rounding from an unbroken run. Collective."""
+        """Bring E and e to `time`. Later steps then differ by rounding from an unbroken run. Collective.
+
+        Examples
+        --------
+        >>> state.synchronize()
+        """
         if self.electric_lag:
             before = self.E.version, self.e.version
             for field, kicked in zip(self._electric, self.equal_time()._electric, strict=True):

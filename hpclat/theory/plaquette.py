@@ -12,7 +12,26 @@ def two_paths(x: Site, U: Links, i: int, j: int) -> tuple[Matrix, Matrix]:
 
 
 def plaquette(x: Site, U: Links, i: int, j: int) -> Matrix:
-    """P_ij(x) = U_i(x) U_j(x + i) U_i^dag(x + j) U_j^dag(x)."""
+    """P_ij(x) = U_i(x) U_j(x + i) U_i^dag(x + j) U_j^dag(x).
+
+    Parameters
+    ----------
+    x, U
+        The site and the links, in a formula.
+    i, j
+        Two directions.
+
+    Returns
+    -------
+    matrix
+        For use in that formula.
+
+    Examples
+    --------
+    >>> trace = hpclat.density(lambda x, U, E: hpclat.plaquette(x, U, 0, 1).trace().re)
+    >>> float(hpclat.Simulation(4).measure(trace)["mean"])
+    2.0
+    """
     there, back = two_paths(x, U, i, j)
     return there @ back.H
 

@@ -61,32 +61,13 @@ def test_the_reference_gives_one_kind_or_the_nearest_name(capsys):
     assert "Did you mean thermal?" in capsys.readouterr().err
 
 
-def test_every_public_name_is_described():
-    page = prose(DOCS / "python-api.md")
-    assert not [name for name in hpclat.__all__ if f"`{name}`" not in page]
-    methods = [name for name in vars(hpclat.Simulation) if not name.startswith("_")]
-    assert not [name for name in methods if not re.search(rf"[`.]{name}[`(]", page)]
-
-
 @pytest.mark.parametrize(
-    "name",
-    [
-        "python-api",
-        "architecture",
-        "formulas",
-        "one-loop",
-        "glasma-one-loop",
-        "batches",
-        "file-formats",
-        "gauge",
-        "spectra",
-    ],
+    "page", [page for page in PAGES if snippets(page, "python")], ids=lambda page: page.stem
 )
-def test_the_python_of_a_page_runs(name, tmp_path, monkeypatch):
+def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     main(["init", "quickstart"])
-    blocks = snippets(DOCS / f"{name}.md", "python")
-    assert blocks
+    blocks = snippets(page, "python")
     exec("\n".join(code for _, code in blocks), {"__name__": "__main__"})
     for written in Path().glob("*.h5"):
         assert hpclat.Simulation.load(written).measure()["links/distance"] < 1e-13

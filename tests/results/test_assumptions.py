@@ -5,6 +5,7 @@ import pytest
 
 import hpclat
 from hpclat.cli.main import main
+from hpclat.errors import InputError
 from hpclat.physics.spectra.fits.frequencies import fit_peak
 from hpclat.results.fits import report
 from hpclat.results.reading import read_run
@@ -74,10 +75,10 @@ def test_finished_batches_take_a_new_window_for_their_fit(tmp_path):
         assert findings(job, "modes", resume=True).numbers["fit_from"].value == pytest.approx(start)
 
 
-def test_a_script_is_told_that_a_change_of_gauge_voids_the_response(tmp_path, capsys):
+def test_a_script_is_told_that_a_change_of_gauge_voids_the_response(tmp_path):
     simulation = kicked_job(tmp_path).simulation()
     simulation.step(0.1, 10)
     assert simulation.modes
-    capsys.readouterr()
     simulation.gauge_transform()
-    assert '"response" is void' in capsys.readouterr().err
+    with pytest.raises(InputError, match=r'"response".*a gauge transformation'):
+        simulation.measure("response")

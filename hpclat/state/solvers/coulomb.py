@@ -28,6 +28,7 @@ class GaugeFixing:
 
     @property
     def converged(self) -> bool:
+        """Whether the residual is within the tolerance."""
         return self.residual <= self.tolerance
 
     def __str__(self) -> str:
