@@ -51,7 +51,7 @@ class Vacuum(Divisible):
     needs = (STATIC, DOUBLE_LINKS, ONE_PRECISION, KNOWN_VACUUM)
 
     kind: Literal["vacuum"] = "vacuum"
-    mass: Annotated[PositiveFloat, ENERGY]
+    mass: Annotated[float, Key(gt=0, le=100), ENERGY]
     """M, which gives soft and unstable modes a width. It belongs to the state: fix it in physical units."""
     scale: Annotated[PositiveFloat | None, ENERGY] = None
     """The scale mu of the MS-bar coupling. The default is `mass`."""
