@@ -88,6 +88,10 @@ class Renormalisation(StatePart, ABC):
         """The same, with whatever its reduction needs to be right on each site and not only in the mean."""
         return term
 
+    def tails(self, state: State, term: Term) -> dict[str, Values]:
+        """As the form "tail", what the renormalised energies tend to in far sets, if known. Collective."""
+        return {}
+
     def labels(self) -> dict[str, tuple[Quantity, NDArray[Any]]]:
         """The axes that tell the sets apart, such as nu."""
         return {}

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.fft import dct
 
 from hpclat.backend.lanes import Real
 from hpclat.backend.views import Site, each_mode
@@ -105,7 +105,7 @@ class Widths:
             cosines = np.cos(np.pi * (np.arange(nodes) + 0.5) / nodes)
             omega = np.sqrt(np.hypot(FREE_TOP / 2 + (FREE_TOP / 2 + self._margin) * cosines, mass**2))
             values = np.stack([1 / np.sqrt(2 * omega), np.sqrt(omega / 2)], axis=1)
-            series = dct(values, axis=0) / nodes
+            series = scipy.fft.dct(values, axis=0) / nodes
             series[0] /= 2
             tails = np.abs(series[::-1]).cumsum(axis=0)[::-1] / values.min(axis=0)
             terms = max(2, int((tails.max(axis=1) > tolerance).sum()))

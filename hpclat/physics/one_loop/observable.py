@@ -5,7 +5,7 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 from hpclat.errors import InputError
-from hpclat.formulas.renormalisation import FORMS, ByNu, Renormalisation, Term
+from hpclat.formulas.renormalisation import ByNu, Renormalisation, Term
 from hpclat.physics.basics import pressure
 from hpclat.plan.kinds import Measurement
 from hpclat.plan.registry import register
@@ -19,6 +19,7 @@ SYMBOLS = {
     "longitudinal_pressure": "P_L",
     "lagrangian": "L",
 }
+_WORDS = {"subtracted": "subtracted, divergent", "renormalised": "renormalised", "tail": "tail of"}
 _ENERGIES = Term(pressure.energy_terms)
 
 
@@ -39,12 +40,12 @@ class OneLoop(ByNu):
 
     def quantities(self, state: State) -> dict[str, Quantity]:
         declared = {
-            name: Quantity(f"one-loop {each.label}", "1/a^4", ("set", *each.dimensions))
+            name: Quantity(f"unsubtracted one-loop {each.label}", "1/a^4", ("set", *each.dimensions))
             for name, each in pressure.QUANTITIES.items()
         }
         forms = {
-            f"{form}_{name}": Quantity(rf"{form} $\delta {symbol}$", "1/a^4")
-            for form in FORMS
+            f"{form}_{name}": Quantity(rf"{word} $\delta {symbol}$", "1/a^4")
+            for form, word in _WORDS.items()
             for name, symbol in SYMBOLS.items()
         }
         return declared | (scheme.quantities(forms) if (scheme := Renormalisation.of(state)) else {})
@@ -58,7 +59,8 @@ class OneLoop(ByNu):
         results = pressure.assembled(state, state.sets.totals(shares))
         if scheme := Renormalisation.of(state):
             counterterms = scheme.counterterms(state)
-            for form, terms in scheme.forms(state, _ENERGIES, shares).items():
+            forms = scheme.forms(state, _ENERGIES, shares) | scheme.tails(state, _ENERGIES)
+            for form, terms in forms.items():
                 moved = pressure.assembled(state, terms)
                 moved["lagrangian"] = (moved["electric"] - moved["magnetic"]).sum(axis=-1)
                 for name, own in counterterms.items():

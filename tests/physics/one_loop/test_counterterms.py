@@ -91,6 +91,6 @@ def test_a_constant_magnetic_field_has_savvidys_energy_and_the_opposite_pressure
         savvidy += field**2 * (11 / (48 * np.pi**2) * np.log(field / b) - 0.024066)
     magnetic = np.array([0, 0, 2 * (1 - np.cos(phases)).sum()])
     operators = Counterterms.at(np.sqrt(b), N).operators(np.zeros(3), magnetic)
-    energy, pressure = (loop + [operators["energy_density"], operators["longitudinal_pressure"]]) / b**2
+    energy, pressure = np.add(loop, [operators["energy_density"], operators["longitudinal_pressure"]]) / b**2
     assert energy == pytest.approx(savvidy / b**2, abs=5e-5)
     assert pressure == pytest.approx(-energy, abs=5e-5)

@@ -86,8 +86,9 @@ def draw_both_methods(runs: Sequence[Run]) -> Figure | None:
     page, (energy, full_energy, course, full_course) = panels(4)
     spacings = np.array([each.mass for each in found])
     for index, form in enumerate(("renormalised", "subtracted")):
-        last = np.array([np.array(in_time(each.series, f"{form}_energy_density"))[:, -1] for each in found])
-        points(energy, spacings, *last.T / spacings**4, index, linestyle="-", label=form)
+        last = [np.array(in_time(each.series, f"{form}_energy_density"))[:, -1] for each in found]
+        values, errors = np.transpose(last) / spacings**4
+        points(energy, spacings, values, errors, index, linestyle="-", label=form)
     changes = []
     for index, each in enumerate(found):
         run, mass, g = each.run, each.mass, each.g
@@ -101,7 +102,8 @@ def draw_both_methods(runs: Sequence[Run]) -> Figure | None:
         curve(
             full_course, each.full.standard.time * mass, *jackknife(each.statistical("lagrangian")), **style
         )
-    points(full_energy, spacings, *np.transpose(changes), 1, linestyle="-", label="subtracted")
+    values, errors = np.transpose(changes)
+    points(full_energy, spacings, values, errors, 1, linestyle="-", label="subtracted")
     for axes, title in (energy, "one loop"), (full_energy, "classical-statistical"):
         axes.set(
             xscale="log", xlabel="spacing $aM$", ylabel=r"correction $\delta\epsilon\,/\,M^4$", title=title
