@@ -1,5 +1,6 @@
 """The table [background.jimwlk], and the evolution of one nucleus that it asks for."""
 
+import functools
 import math
 from typing import Annotated, Any, Literal
 
@@ -7,12 +8,17 @@ import numpy as np
 from pydantic import Field as Key
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from hpclat.errors import InputError
+from hpclat.errors import InputError, Warnings
 from hpclat.options.base import Options
 from hpclat.options.dimension import ENERGY
 from hpclat.physics.jimwlk.amplitude import dipole_amplitude
 from hpclat.physics.jimwlk.langevin import Langevin, kernel
-from hpclat.physics.jimwlk.saturation import LARGEST_QS, saturation_momentum
+from hpclat.physics.jimwlk.saturation import (
+    LARGEST_QS,
+    LEAST_DIMENSION,
+    anomalous_dimension,
+    saturation_momentum,
+)
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.momenta import Reals
 from hpclat.state.fields.random import random_block
@@ -69,7 +75,7 @@ class Jimwlk(Options):
 
         Returns some rapidities from first to last, and the dipole amplitude at each, with this `weight`.
         """
-        plane, name = V.lattice, f"nucleus {nucleus.upper()}"
+        plane = V.lattice
         rapidity = self.rapidity["ab".index(nucleus)] if isinstance(self.rapidity, tuple) else self.rapidity
         factor, default = (1.0, 0.002) if self.alpha_s == "running" else (self.alpha_s, 0.0005)
         s = factor * rapidity / math.pi**2
@@ -78,25 +84,38 @@ class Jimwlk(Options):
         if (angle := plane.colours * s / steps * float(plane.world.sum((K * K).sum()))) > LARGEST_ANGLE:
             plane.warnings.give(
                 "jimwlk_step",
-                f"the JIMWLK step of {name} is so large that the growth of Q_s is off by about "
-                f"{min(angle / 2, 1):.0%}. Set background.jimwlk.step = {s / steps * 0.04 / angle:.1g}",
+                f"the JIMWLK step is so large that the growth of Q_s may be off by {min(angle / 2, 1):.0%}. "
+                f"Set background.jimwlk.step = {s / steps * 0.04 / angle:.1g}",
             )
         langevin, stages = Langevin(plane, K, s / steps), np.linspace(0, steps, STAGES).round().astype(int)
-        amplitudes = {0: dipole_amplitude(V, weight)}
+        amplitudes, stream = {0: dipole_amplitude(V, weight)}, f"JIMWLK of nucleus {nucleus.upper()}"
+        noise = np.empty((2, *plane.grid.local_shape, count := plane.group.dimension))
         for step in range(1, steps + 1):
-            noise = [
-                random_block(
-                    plane.grid, seed, f"JIMWLK of {name}", plane.group.dimension, direction=i, index=step
-                )
-                for i in range(2)
-            ]
-            langevin.step(V, noise)
+            draw = functools.partial(random_block, plane.grid, seed, stream, count, index=step)
+            langevin.step(V, [draw(direction=i, out=noise[i]) for i in range(2)])
             if step in stages:
                 amplitudes[step] = dipole_amplitude(V, weight)
-        if rapidity and (last := saturation_momentum(amplitudes[steps])) > LARGEST_QS:
-            plane.warnings.give(
-                "jimwlk_spacing",
-                f"JIMWLK has taken Q_s of {name} to {last:.2g} in lattice units. Above {LARGEST_QS:g} the "
-                "lattice slows its growth, so take a finer one",
-            )
+        if rapidity:
+            self._warn_of_limits(plane.warnings, amplitudes[0], amplitudes[steps], finite=weight is not None)
         return rapidity * stages / steps, np.array([amplitudes[step] for step in stages])
+
+    def _warn_of_limits(self, warnings: Warnings, first: Reals, last: Reals, finite: bool) -> None:
+        if saturation_momentum(last) > LARGEST_QS:
+            warnings.give(
+                "jimwlk_spacing",
+                f"after JIMWLK, Q_s is above {LARGEST_QS:g} in lattice units, where the lattice slows its "
+                "growth. Take a finer one",
+            )
+        # A coarse lattice lowers gamma too, so the evolution must have its part in that.
+        if anomalous_dimension(last) < min(LEAST_DIMENSION, anomalous_dimension(first) - 0.03):
+            warnings.give(
+                "jimwlk_tail",
+                "after JIMWLK, the nuclei's spectra fall so slowly that the glasma's energy, and less so its "
+                "gluon number, grow with a power of the lattice cutoff. Compare two spacings",
+            )
+        if finite and not self.mass:
+            warnings.give(
+                "jimwlk_mass",
+                "without background.jimwlk.mass, a finite nucleus grows tails that fill any box. "
+                'Set a mass, such as "0.4 GeV"',
+            )

@@ -72,6 +72,9 @@ class Langevin:
         self._fourier, self._work = Fourier(plane.grid), Field(plane, "algebra", directions=2)
         # K is odd, so its spectrum is imaginary.
         self._K = np.sqrt(ds) * self._fourier.forward(K).imag.reshape(-1, 2)
+        # On a large lattice, fresh memory would take half the time of a step.
+        self._values = np.empty((2, *plane.grid.local_shape, plane.group.dimension))
+        self._spectra = np.empty((2, *self._fourier.shape, plane.group.dimension), complex)
 
     def step(self, V: Field, noise: Sequence[Reals]) -> None:
         """`noise` has an array (x, y, 1, colour) for each transverse direction."""
@@ -79,11 +82,11 @@ class Langevin:
         for i, xi in enumerate(noise):
             work.write(xi, i)
         V.lattice.launch(_rotate, V, work)
-        work.write(self._convolved([work.read(i) for i in range(2)]), 0)
+        work.write(self._convolved([work.read(i, out=self._values[i]) for i in range(2)]), 0)
         work.write(self._convolved(noise), 1)
         V.lattice.launch(_emit, work, V)
 
     def _convolved(self, vector: Sequence[Reals]) -> Reals:
-        spectra = [self._fourier.forward(each) for each in vector]
+        spectra = [*map(self._fourier.forward, vector, self._spectra)]
         _contract(self._K, *(each.reshape(-1, each.shape[-1]) for each in spectra))
-        return self._fourier.backward(spectra[0])
+        return self._fourier.backward(spectra[0], self._values[0])

@@ -6,7 +6,7 @@ from scipy.special import k1
 
 from hpclat.physics.jimwlk.amplitude import dipole_amplitude
 from hpclat.physics.jimwlk.langevin import Langevin, kernel
-from hpclat.physics.jimwlk.saturation import saturation_momentum
+from hpclat.physics.jimwlk.saturation import anomalous_dimension, saturation_momentum
 from hpclat.state.fields.field import Field
 from hpclat.state.fields.lattice import Lattice
 from tests.support import paper
@@ -72,3 +72,5 @@ def test_the_saturation_momentum_is_that_of_a_power_law_and_nan_if_nothing_satur
     r, Qs = np.arange(1, 17), np.array([0.05, 0.2, 0.9, 1.6])
     amplitudes = -np.expm1(-0.5 * (np.outer(Qs, r) ** 2 / 2) ** 0.8)
     np.testing.assert_allclose(saturation_momentum(amplitudes), [np.nan, *Qs[1:]], rtol=1e-12)
+    assert anomalous_dimension(amplitudes[1]) == pytest.approx(0.8)
+    assert saturation_momentum(np.array([1.01, 0.99, 1.0])) == np.inf
