@@ -87,8 +87,8 @@ class Trace:
         return self.builder.shuffle_vector(short, short, lanes)
 
     def pinned(self, access: Any) -> Any:
-        """Within a routine, keep a load or a store where it is. LLVM's own order spills many registers."""
-        if self.in_routine:
+        """Within a routine, keep a load or a store where it is. LLVM's own order needs 32 registers."""
+        if self.in_routine and self.alignment < 64:
             describe = access.descr
 
             def volatile(words: list[str]) -> None:
