@@ -37,6 +37,7 @@ REDUCED = {
         "lattice.shape=[6,6,1] evolution.end_time=6 observables.0.fit_from=2 seed=1 lattice.precision=double",
         "growth",
     ),
+    "glasma-jimwlk": ("lattice.shape=[16,16,1] scan.seed=[1,2] background.jimwlk.rapidity=1", "dipole"),
     "glasma-one-loop": ("seed=1 lattice.shape=[4,3,1] evolution.steps=15", "one_loop_by_nu"),
     "glasma-pressure": ("lattice.shape=[16,16,1] units.box_fm=0.19 evolution.end_time=2", "pressure"),
     "lead-lead": (

@@ -196,7 +196,8 @@ class Collision(Background):
 
     def footprint(self, setting: Setting) -> Footprint:
         overlap = float(self.may_be_finite)
-        return Footprint(overlap, 3.5 * setting.link_reals / setting.shape[2], overlap)
+        on_plane = 3.5 * setting.link_reals + 15 * bool(self.jimwlk)
+        return Footprint(overlap, on_plane / setting.shape[2], overlap)
 
     def apply(self, state: State, seed: int) -> None:
         a_eta, tau = state.geometry.a_eta, state.time
