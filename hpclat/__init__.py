@@ -1,6 +1,6 @@
 """Classical Yang-Mills fields and their linearized fluctuations on a real-time lattice.
 
-The names below are the public API, as far as docs/python-api.md describes them. Every submodule is internal.
+The names below are the public API, as far as docs/api.rst lists them. Every submodule is internal.
 Each name is imported on first use, so importing the package is instant.
 """
 

@@ -74,7 +74,7 @@ class PatientFile(io.FileIO):
             return 0
 
 
-FORMAT_VERSIONS = {"hpclat-state": 2, "hpclat-measurements": 1}
+FORMAT_VERSIONS = {"hpclat-state": 3, "hpclat-measurements": 1}
 
 
 class NewerFormatError(InputError):
