@@ -17,7 +17,8 @@ mapfile -t needs < <(sed -n '/^install_requires/,/^$/{/^ /p}' setup.cfg | sed 's
 check() {
     local environment=$scratch/$1
     "$2" -m venv "$environment"
-    "$environment/bin/pip" install --quiet --no-compile --prefer-binary mpich pytest pytest-mpi pytest-timeout "${@:3}"
+    "$environment/bin/pip" install --quiet --no-compile --prefer-binary "${@:3}" \
+        hypothesis mpich pytest pytest-mpi pytest-timeout
     "$environment/bin/python" --version
     "$environment/bin/python" -m pytest -q -p no:cacheprovider -m "not mpi" "${tests[@]}"
 }

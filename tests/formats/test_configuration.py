@@ -231,7 +231,8 @@ def test_a_link_outside_the_group_is_refused_by_its_place(load, writer, factor):
 
 nersc, ildg = (functools.partial(writer, LINKS) for writer in (nersc_bytes, ildg_bytes))
 BAD_FILES = {
-    "is not a NERSC, ILDG, SciDAC or MILC": [b"", b"\x89HDF\r\n"],
+    "is not a NERSC, ILDG, SciDAC or MILC": [b"\x89HDF\r\n"],
+    "is empty": [b""],
     "no END_HEADER": [nersc()[:50]],
     "bytes of links, but its header": [
         nersc()[:-8],
@@ -339,7 +340,7 @@ def test_a_fault_that_one_rank_sees_is_raised_on_all(shared_path):
     faults = {
         "checksum": flipped(ildg(), 50_000),
         "outside SU": nersc_bytes(with_link_times(2)),
-        "is not a NERSC": b"",
+        "is empty": b"",
     }
     for message, content in faults.items():
         with pytest.raises(InputError, match=message):

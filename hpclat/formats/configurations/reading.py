@@ -43,7 +43,8 @@ def _read_headers(file: BinaryIO) -> list[Stated]:
     if isinstance(file, text.TextAsDoubles):
         return [file.header()]
     file.seek(0)
-    start = file.read(64)
+    if not (start := file.read(64)):
+        raise Unreadable("is empty. Copy it again")
     if start.startswith(lime.MAGIC):
         return lime.read_headers(file)
     if start.lstrip().startswith(nersc.MAGIC):
