@@ -9,11 +9,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from halo.drafts import drafts_in, refresh_name
-from halo.first_rank import on_first_rank
-from halo.world import World
+from halo.world import World, on_first_rank
 from hpclat.errors import InputError
 from hpclat.execution.lock import DirectoryLock
-from hpclat.formats.folder import BATCH as BATCH
 from hpclat.formats.folder import (
     CHECKPOINT,
     FINAL,

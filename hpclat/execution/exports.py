@@ -4,7 +4,7 @@ import math
 from functools import partial
 from pathlib import Path
 
-from halo.solitary import Solitary
+from halo.world import OneProcess
 from hpclat.errors import InputError, warn
 from hpclat.execution.directory import RunDirectory
 from hpclat.formats.folder import FINAL, states_in, with_batches
@@ -107,7 +107,7 @@ def last_state(source: Path) -> Path:
     # Of equals the last batch counts, as a resume gives it alone any new [units].
     last = max(reversed(states), key=progress)
     if last.name != FINAL:
-        warn(Solitary(), f"the run has not finished, so this is the state of {last}")
+        warn(OneProcess(), f"the run has not finished, so this is the state of {last}")
     return last
 
 
@@ -125,5 +125,5 @@ def export_file(source: Path, name: str, target: Path | None, output: Record, ov
     prepare(target.parent)
     written = _write(writer, target)
     for text in written.warnings:
-        warn(Solitary(), text)
+        warn(OneProcess(), text)
     return f"{target}: {written.description}"

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halo.solitary import Solitary
+from halo.world import OneProcess
 from hpclat.errors import InputError, warn
-from hpclat.execution.exports import export_file
 from hpclat.formats import hdf5
 from hpclat.formats.header import read_header
 from hpclat.formats.origin import doubts_in, of_background, origin_of
@@ -82,8 +81,8 @@ class EventExport(Export):
                 column = on_sites(tensor_field(state))[inside].mean(axis=2, keepdims=True)
                 plane[x : x + column.shape[0], y : y + column.shape[1]] = column
         for text in doubts_in(of_background(origin)).values():
-            warn(Solitary(), text)
-        means = [_gathered(sides).means(Solitary(), each, (0, 0), 1) for each in np.moveaxis(plane, -1, 0)]
+            warn(OneProcess(), text)
+        means = [_gathered(sides).means(OneProcess(), each, (0, 0), 1) for each in np.moveaxis(plane, -1, 0)]
         tensor = require_finite(np.stack(means, axis=-1))
         return partial(self._write, tensor, header.time, sides, scale, origin)
 
@@ -152,7 +151,3 @@ def _gathered(sides: list[Side]) -> CoarseGrid:
 
 for _name in PROGRAMS:
     register_export(EventExport(_name))
-
-
-def export_event(source: Path, program: str, output: Path | None, cells: int | None, overwrite: bool) -> str:
-    return export_file(source, program, output, {"export_cells": cells}, overwrite)

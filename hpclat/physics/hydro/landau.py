@@ -81,7 +81,24 @@ def _rest_frame(tensor: Reals) -> tuple[Reals, Reals, NDArray[np.bool_]]:
 
 
 def landau_match(tensor: ArrayLike) -> Fluid:
-    """The energy density, the flow and the shear stress of tensors (..., 10). Not collective."""
+    """Find the frame of each energy-momentum tensor in which no energy flows. Not collective.
+
+    Parameters
+    ----------
+    tensor
+        (..., 10): tt, tx, ty, tz, xx, xy, xz, yy, yz and zz, as "energy_momentum" gives them.
+
+    Returns
+    -------
+    Fluid
+        `energy_density`, `flow` (..., 4), `shear` (..., 10), and `unmatched` where there is no such frame.
+
+    Examples
+    --------
+    >>> fluid = hpclat.landau_match([5.25, 3.75, 0, 0, 3.25, 0, 0, 1, 0, 1])
+    >>> print(fluid.energy_density.round(6), fluid.flow.round(6))
+    3.0 [1.25 0.75 0.   0.  ]
+    """
     T = np.asarray(tensor)
     if T.dtype.kind not in "fiu" or T.shape[-1:] != (len(PAIRS),):
         raise InputError(

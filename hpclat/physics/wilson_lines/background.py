@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from pydantic import model_validator
 
-from halo.first_rank import on_first_rank
+from halo.world import on_first_rank
 from hpclat.errors import InputError
 from hpclat.formats.hdf5 import reading
 from hpclat.physics.glasma.sized import SizedCollision

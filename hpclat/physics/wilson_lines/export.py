@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from halo.agreement import collective
-from halo.first_rank import on_first_rank
-from halo.world import Communicator, world_of
+from halo.world import Communicator, on_first_rank, world_of
 from hpclat.errors import InputError, warn
 from hpclat.formats.writing import check_writable
 from hpclat.options.arguments import checked, checked_path
@@ -31,27 +30,9 @@ def write_wilson_lines(
     overwrite: bool = False,
     comm: Communicator = None,
 ) -> str:
-    """Write the Wilson lines of the nuclei that a job collides, as IP-Glasma's files. Collective.
+    """Write the nuclei that a job collides, each where its impact parameter puts it. Collective.
 
-    Parameters
-    ----------
-    job
-        A job with a collision, its file or its tables. Each nucleus is where the impact parameter puts it.
-    path_a, path_b
-        The files to write.
-    format
-        "ip-glasma-1" or "ip-glasma-2": the layout that version 1.x or 2.0 writes.
-    text
-        Write text, and not binary.
-    overwrite
-        Replace files that exist.
-    comm
-        The ranks that share the work; by default all.
-
-    Returns
-    -------
-    str
-        The settings with which IP-Glasma reads the files.
+    Returns the settings with which IP-Glasma reads the files.
     """
     world, call = world_of(comm), "write_wilson_lines"
     with collective(world, call, job=job, paths=(path_a, path_b), format=format, text=text):

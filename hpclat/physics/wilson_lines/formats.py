@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halo import drafts
-from halo.first_rank import on_first_rank
+from halo.world import on_first_rank
 from hpclat.errors import InputError
 from hpclat.formats.tables import readable, rows, text_encoding
 from hpclat.formats.writing import reporting
