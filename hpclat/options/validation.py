@@ -181,7 +181,8 @@ class Checker:
         else:
             near = difflib.get_close_matches(str(kind).lower(), classes)
             own = "" if near else ". A kind of your own needs @hpclat.register, and --import FILE"
-            self._refuse((*key, "kind"), kind, f"is unknown. {suggest(str(kind), classes)}{own}")
+            choice = f". {suggest(str(kind), classes)}" if classes else ""
+            self._refuse((*key, "kind"), kind, f"is unknown{choice}{own}")
         return None
 
     def _value(self, annotation: Any, value: Any, key: Key) -> Any:

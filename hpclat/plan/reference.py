@@ -127,8 +127,8 @@ def _type(schema: Schema) -> str:
         return " or ".join(_type(choice) for choice in schema["anyOf"] if choice.get("type") != "null")
     if "$ref" in schema:
         return "table"
-    if "enum" in schema:
-        return " or ".join(f"`{json.dumps(choice)}`" for choice in schema["enum"])
+    if "enum" in schema or "const" in schema:
+        return " or ".join(f"`{json.dumps(choice)}`" for choice in schema.get("enum") or [schema["const"]])
     if schema.get("type") not in (*_NOUNS, "array"):
         return "table" if schema.get("type") == "object" else "any value"
     if schema["type"] == "array":

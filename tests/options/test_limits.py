@@ -61,3 +61,7 @@ def test_every_key_of_ours_has_its_description_in_the_reference():
     for model in (each for family in kinds().values() for each in family):
         for key in model.model_fields.keys() - {"kind"} if model.__module__.startswith("hpclat.") else ():
             assert description(model, key).split()[0] in words, (model, key)
+
+
+def test_the_reference_names_a_single_choice_with_any_pydantic():
+    assert '`samples` (whole number > 0 or `"all"`' in reference("glasma_vacuum")
