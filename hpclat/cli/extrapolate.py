@@ -2,7 +2,7 @@
 
 example:
   hpclat extrapolate runs/glasma-continuum pressure/energy_density --at "0.2 fm/c"
-  hpclat extrapolate runs/steps "kz_spectrum/growth_rate[0]" --against evolution.dt
+  hpclat extrapolate runs/steps "modes/rate[0]" --against evolution.dt
   hpclat extrapolate runs/spacings "occupation/f[momentum]"
 
 NUMBER is a table and one of its datasets or fits, with an index for each dimension. A name in

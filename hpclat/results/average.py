@@ -91,6 +91,10 @@ def average(
         As the command's flags.
     quiet
         Print nothing, not even the notes on what was left out.
+
+    Examples
+    --------
+    >>> average(["runs/a", "runs/b"]).standard.errors["energy/electric"]  # doctest: +SKIP
     """
     members, keys, notes = _members(runs, where, ignore)
     mean, more = mean_of(members, keys)

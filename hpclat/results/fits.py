@@ -55,7 +55,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class FitWarning:
-    """A reason to doubt the numbers. Whatever shows or exports them repeats it."""
+    """A reason to distrust the numbers. Whatever shows or exports them repeats it."""
 
     text: str
 

@@ -38,7 +38,7 @@ Conversions = Mapping[str, tuple[float, str]]
 
 @dataclass(frozen=True)
 class Series:
-    """What one observable measured. `group[name]` is a dataset, an axis, "step" or "time".
+    """What one observable measured. `series[name]` is a dataset, an axis, "step" or "time".
 
     Attributes
     ----------

@@ -21,7 +21,7 @@ SHORT = {"evolution.steps": 2, "fluctuations": None}
 
 
 def formula(body):
-    names = {}
+    names = {"hpclat": hpclat}
     exec(f"def mine(x, U, E):\n{body}", names)
     return {"observables": [hpclat.density(names["mine"])]}
 
@@ -127,6 +127,27 @@ def test_a_replaced_file_is_refused_by_name_and_one_that_is_gone_is_not_missed(s
     with pytest.raises(InputError, match=r"another content.*--ignore background.path"):
         hpclat.average([first, second])
     assert hpclat.average([first, second], ignore=["background.path"]).samples_backgrounds
+
+
+def test_the_identity_of_a_formula_stays_what_stored_runs_have_recorded(tmp_path):
+    """If this changes, runs with a formula can no longer be resumed."""
+    changes = formula("    return hpclat.plaquette(x, U, 0, 1).trace().re * E[0, x + 1].dot(E[0, x]) / 2")
+    assert inputs_of(identified(tiny_job(tmp_path, changes)).record()) == {
+        "observables/mine": "e175b6fc7c60bdf9"
+    }
+
+
+def test_an_edited_force_is_refused(tmp_path):
+    def forces(rate):
+        @hpclat.force
+        def drag(x, U, E, i):
+            return -rate * E[i, x]
+
+        return {"forces": [drag]}
+
+    run(tmp_path, forces(0.1) | {"evolution.steps": 0})
+    with pytest.raises(InputError, match=r"the formula forces\.0 computes otherwise"):
+        run(tmp_path, forces(0.2), resume=True)
 
 
 def test_any_path_among_a_kinds_options_is_an_input(tmp_path):

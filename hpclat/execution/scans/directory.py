@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from halo.solitary import Solitary
+from halo.world import OneProcess
 from hpclat.errors import InputError
 from hpclat.execution.directory import RunDirectory
 from hpclat.execution.inputs import identified
@@ -33,7 +33,7 @@ class Takeover:
     def carry_out(self) -> None:
         """Only the files of runs are deleted. Whatever else their folders hold stays."""
         for folder in self.replaced:
-            RunDirectory(folder, Solitary()).clear()
+            RunDirectory(folder, OneProcess()).clear()
             if folder != self.directory:
                 (folder / FAILURE).unlink(missing_ok=True)
                 with suppress(OSError):
@@ -42,7 +42,7 @@ class Takeover:
 
 
 def _results(folder: Path) -> list[Path]:
-    return RunDirectory(folder, Solitary()).results() if folder.is_dir() else []
+    return RunDirectory(folder, OneProcess()).results() if folder.is_dir() else []
 
 
 def _keys(axes: Sequence[Sequence[str]]) -> str:

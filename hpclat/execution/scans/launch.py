@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from halo.agreement import collective
-from halo.first_rank import on_first_rank
 from halo.teams import gathered, meet, team_of
-from halo.world import Communicator, World, world_of
+from halo.world import Communicator, World, on_first_rank, world_of
 from hpclat.console import readable, speaker
 from hpclat.errors import InputError, RunError
 from hpclat.execution import loop

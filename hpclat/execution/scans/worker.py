@@ -10,9 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from halo.abort import PATIENCE
-from halo.first_rank import on_first_rank
-from halo.solitary import Solitary
 from halo.teams import Team, Tickets
+from halo.world import OneProcess, on_first_rank
 from hpclat.errors import WARNINGS, CollectiveError, InputError, RunError, warn
 from hpclat.execution.loop import run
 from hpclat.execution.scans.plan import finished_job
@@ -129,7 +128,7 @@ class Worker:
         # Ranks that raise together may still come here far apart, as rank 0 first saves the measurements.
         whole = self.team.regroup(GRACE if expected else PATIENCE, clean=not expected)
         if self._leads or not whole:
-            warn(Solitary(), f"failed: {cause}")
+            warn(OneProcess(), f"failed: {cause}")
             with suppress(OSError):
                 folder.mkdir(exist_ok=True)
                 details = "".join([] if expected else traceback.format_exception(error)) + f"{cause}\n"

@@ -21,8 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from halo.io import SLAB_BYTES
-from halo.solitary import Solitary
 from halo.split import Triple
+from halo.world import OneProcess
 from hpclat.backend.lanes import Real
 from hpclat.backend.views import FieldView, Site
 from hpclat.errors import warn
@@ -77,7 +77,7 @@ def pieces(file: h5py.File, path: Path, header: Header, rim: int) -> Iterator[Pi
     wide, x_rim = _cut(nx, math.isqrt(lines), rim)
     deep, y_rim = _cut(ny, lines // wide, rim)
     shape = (wide + 2 * x_rim, deep + 2 * y_rim, nz)
-    lattice = Lattice(shape, header.colours, header.precision, world=Solitary())
+    lattice = Lattice(shape, header.colours, header.precision, world=OneProcess())
     state = State(lattice, 0, Static() if header.a_eta is None else Bjorken(header.a_eta), header.time)
     state.electric_lag = header.electric_lag
     for x, y in itertools.product(range(0, nx, wide), range(0, ny, deep)):
@@ -188,7 +188,8 @@ def export_density(source: Path, target: Path) -> None:
         verify_background(file, source, header)
         if header.geometry is None and header.a_eta is None:
             warn(
-                Solitary(), f"{source} has no attribute `geometry` or `a_eta`, so it is taken as a static box"
+                OneProcess(),
+                f"{source} has no attribute `geometry` or `a_eta`, so it is taken as a static box",
             )
         numbers = {"TimeValue": header.time} | ({} if header.a_eta is None else {"a_eta": header.a_eta})
         write_image(target, header.shape, NAMES, _columns(file, source, header), numbers)

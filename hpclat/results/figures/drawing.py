@@ -100,6 +100,10 @@ def plot_all(results: Results, **options: Any) -> dict[str, Figure]:
         The path of a run, an average or a scan, or a `Run`, or a list of them.
     options
         `everything=True` for the command's --all, and `where`, `fit_from`, `fit_until` and `nu_window`.
+
+    Examples
+    --------
+    >>> plot_all(["runs/a", "runs/b"])["energy"].savefig("energy.pdf")  # doctest: +SKIP
     """
     return _drawn(results, "", **options)
 

@@ -195,6 +195,10 @@ def extrapolate(
     -------
     Limits
         With the arrays `points`, `values` and `errors`, the `unit`, the `warnings`, and the method `figure`.
+
+    Examples
+    --------
+    >>> extrapolate("runs/scan", "pressure/energy_density", at="0.2 fm/c").values  # doctest: +SKIP
     """
     if not is_scan(directory := expanded(scan)):
         raise InputError(f"{directory} is no scan. Give the output.directory of a job with [scan]")
@@ -212,14 +216,15 @@ def extrapolate(
         top, low, None if at is None else ruler.time(str(at)), ruler, against, tuple(sorted(set(powers)))
     )
     found = limits(results, request, points, notes := list(results.notes))
-    places: dict[str, list[str]] = {}
-    for limit in found:
+    places: dict[str, dict[int, str]] = {}
+    for place, limit in enumerate(found):
         for text in warnings_about(limit, request):
-            places.setdefault(f"{limit.name}: {text}" if limit.name else text, []).append(
-                f"{limit.point or 0:.4g}"
-            )
+            whole = f"{limit.name}: {text}" if limit.name else text
+            places.setdefault(whole, {})[place] = f"{limit.point or 0:.4g}"
     notes[:0] = [
-        f"at {top.abscissa} = {', '.join(own)}: {text}" if top.abscissa and len(own) < len(found) else text
+        f"at {top.abscissa} = {', '.join(own.values())}: {text}"
+        if top.abscissa and len(own) < len(found)
+        else text
         for text, own in places.items()
     ]
     abscissae, (values, errors) = (
