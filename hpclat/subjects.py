@@ -31,6 +31,17 @@ def add_subject(folder: str | os.PathLike[str]) -> None:
 
     Its `fits.py` and `figures.py` are imported when results are read or drawn, and its other modules when a
     job is read. They import each other relatively, as in `from .kinds import Decay`.
+
+    Parameters
+    ----------
+    folder
+        Its path.
+
+    Examples
+    --------
+    >>> import os
+    >>> os.mkdir("capacitor")
+    >>> hpclat.add_subject("capacitor")
     """
     if not (path := Path(folder).expanduser().resolve()).is_dir():
         raise InputError(f"a subject is a folder, and there is none at {path}")

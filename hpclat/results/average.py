@@ -92,9 +92,16 @@ def average(
     quiet
         Print nothing, not even the notes on what was left out.
 
+    Returns
+    -------
+    Run
+
     Examples
     --------
-    >>> average(["runs/a", "runs/b"]).standard.errors["energy/electric"]  # doctest: +SKIP
+    >>> scan = tables | {"scan": {"seed": [1, 2]}, "output": {"directory": "runs/scan"}}
+    >>> directory = hpclat.run(scan, quiet=True).directory
+    >>> hpclat.average(directory, quiet=True).seeds
+    (1, 2)
     """
     members, keys, notes = _members(runs, where, ignore)
     mean, more = mean_of(members, keys)
@@ -128,6 +135,19 @@ def average_classes(
         Rising percentiles, such as [0, 10, 30, 100]. The largest number is at 0.
     output
         A directory, which then reads as a scan over the key "centrality".
+    runs, where, ignore, overwrite, quiet
+        As for `average`.
+
+    Returns
+    -------
+    dict of Run
+
+    Examples
+    --------
+    >>> scan = tables | {"scan": {"seed": [1, 2, 3, 4]}, "output": {"directory": "runs/scan"}}
+    >>> directory = hpclat.run(scan, quiet=True).directory
+    >>> list(hpclat.average_classes(directory, "standard/last_energy", [0, 50, 100], quiet=True))
+    ['0-50', '50-100']
     """
     edges = plain(list(edges))
     if len(edges) < 2 or not 0 <= edges[0] <= edges[-1] <= 100 or not (np.diff(edges) > 0).all():

@@ -78,6 +78,10 @@ def fit(*kinds: str) -> Callable[[Fit], Fit]:
         Those of the observables or operations to fit, or none for all. For each that has a measurement,
         the function gets the `Run` and the `Series`, and yields `Finding`s and `FitWarning`s.
 
+    Returns
+    -------
+    callable
+
     Examples
     --------
     >>> from hpclat import Finding, Fitted, Quantity, fit
@@ -142,7 +146,23 @@ def _report(run: Run, series: Series) -> Report:
 
 
 def report(run: Run, series: Series) -> Report:
-    """The `numbers`, `lines` and `warnings` of the fits of one of a run's series. They are made only once."""
+    """The fits of a series. They are made only once.
+
+    Parameters
+    ----------
+    run, series
+        A run, and one of its `observables`.
+
+    Returns
+    -------
+    Report
+        With `numbers`, a `Fitted` for each name, and the `lines` and `warnings` of `hpclat info`.
+
+    Examples
+    --------
+    >>> run = hpclat.read_run("runs/small")
+    >>> value = hpclat.report(run, run.standard).numbers["last_energy"].value
+    """
     if series.name not in run.reports:
         with np.errstate(all="ignore"):
             run.reports[series.name] = _report(run, series) if len(series.step) else Report()

@@ -246,6 +246,12 @@ def info(
         Directories of runs or scans, measurement files or state files.
     verify, where, fit_from, fit_until, nu_window
         As the command's flags, such as `where=["background.g2mu=0.5"]`.
+
+    Examples
+    --------
+    >>> hpclat.info("runs/small")
+    runs/small
+      status         finished at step 10 of 10...
     """
     paths, faults, shown = [expanded(each) for each in sources], [], list[Run]()
     require_scan(paths, where)

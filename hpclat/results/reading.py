@@ -93,7 +93,11 @@ def read_run(source: Source) -> Run:
     Returns
     -------
     Run
-        As fits and figures receive it, with arrays such as `run.observables["pressure"]["electric"]`.
+
+    Examples
+    --------
+    >>> hpclat.read_run("runs/small").observables["pressure"]["electric"].shape
+    (6, 3)
     """
     path = measurement_file(expanded(source))
     return run_of(measurements.read_measurements(path), path)

@@ -76,7 +76,23 @@ class Series:
         return self.ensemble[name] if self.ensemble else self.datasets[name][None]
 
     def estimate(self, function: Callable[..., ArrayLike], name: str, *further: str) -> Estimate:
-        """A function of these datasets, and its jackknife error, which is NaN in a single run."""
+        """A function of the means of some datasets.
+
+        Parameters
+        ----------
+        function, name, further
+            The function gets an array for each of these names.
+
+        Returns
+        -------
+        value, error
+            The jackknife error is NaN in a single run.
+
+        Examples
+        --------
+        >>> series = hpclat.read_run("runs/small").standard
+        >>> total, error = series.estimate(np.add, "energy/electric", "energy/magnetic")
+        """
         return jackknife(self.members(name), function, *map(self.members, further))
 
     @property
@@ -208,6 +224,20 @@ class Run:
 
 
 def measured(runs: Iterable[Run], *kinds: str) -> list[tuple[Run, Series]]:
-    """Every series of these kinds that has a row, with its run."""
+    """Every series of these kinds that has a row, with its run.
+
+    Parameters
+    ----------
+    runs, kinds
+        Some `Run`s, and the names of kinds.
+
+    Returns
+    -------
+    list of (Run, Series)
+
+    Examples
+    --------
+    >>> [(run, series)] = hpclat.measured([hpclat.read_run("runs/small")], "pressure")
+    """
     observables = ((run, series) for run in runs for series in run.observables.values())
     return [(run, series) for run, series in observables if series.kind in kinds and len(series.step)]

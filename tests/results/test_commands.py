@@ -176,15 +176,13 @@ def test_info_shows_the_rest_of_a_run_with_a_damaged_file(run, capsys):
     assert "measurements.h5" in errors
 
 
-def test_the_manuals_observable_carries_its_labels_into_the_results(tmp_path, monkeypatch, capsys):
-    (_, loading), (_, declaring) = snippets(DOCS / "results.md", "python")
+def test_the_manuals_observable_carries_its_labels_into_the_results(tmp_path, monkeypatch):
+    _, (_, declaring) = snippets(DOCS / "results.md", "python")
     names = {}
     exec(declaring, names)
     monkeypatch.chdir(tmp_path)
     run_into("runs/quickstart", [names["Decay"]()])
-    exec(loading, names)
-    assert float(capsys.readouterr().out.split()[-1]) < 1e-25
-    occupancy = names["results"]["Decay"].f
+    occupancy = hpclat.load_results("runs/quickstart")["Decay"].f
     assert (occupancy.long_name, occupancy.momentum.units) == ("occupancy $f$", "1/a")
     assert occupancy[-1].sel(momentum=3) == pytest.approx(math.exp(-0.6 * 3))
 

@@ -53,6 +53,7 @@ class ScanOutcome:
 
     @property
     def finished(self) -> bool:
+        """Whether every member has reached its end."""
         return not self.unfinished
 
     def summary(self) -> str:
@@ -79,6 +80,8 @@ def run(
 
     Parameters
     ----------
+    job
+        A `Job`, the path of a job file, or its tables.
     resume
         Go on from the newest checkpoint in the job's directory, or start if there is none.
     overwrite
@@ -87,6 +90,15 @@ def run(
         Print no progress and no summary.
     comm
         The mpi4py communicator whose ranks share the run. The default is all ranks.
+
+    Returns
+    -------
+    Outcome or ScanOutcome
+
+    Examples
+    --------
+    >>> hpclat.run(tables, overwrite=True, quiet=True).finished
+    True
     """
     world = world_of(comm)
     with collective(world, "run", resume=resume, overwrite=overwrite):

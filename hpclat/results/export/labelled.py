@@ -145,6 +145,11 @@ def load_results(
     Returns
     -------
     xarray.DataTree
+
+    Examples
+    --------
+    >>> hpclat.load_results("runs/small")["pressure"].electric.dims
+    ('time', 'direction')
     """
     if sys.modules.get("xarray") is None:
         raise ImportError('load_results needs xarray 2024.10 or later: pip install "hpclat[xarray]"')

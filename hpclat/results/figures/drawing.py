@@ -22,10 +22,25 @@ FIGURES: dict[str, tuple[str, Draw]] = {}
 
 
 def figure(name: str, kind: str) -> Callable[[Draw], Draw]:
-    """A decorator: `plot` draws this as `name` for runs that measured `kind`, in place of a generic figure.
+    """A decorator: `plot` draws with this function, in hpclat's style, in place of a generic figure.
 
-    The function gets the list of all `Run`s, and returns a `matplotlib.figure.Figure`, or None if the
-    measurements are too few. It is called with hpclat's style in force.
+    The function gets the list of all `Run`s, and returns a matplotlib figure, or None to decline.
+
+    Parameters
+    ----------
+    name, kind
+        That of the figure, and what some run must have measured.
+
+    Returns
+    -------
+    callable
+
+    Examples
+    --------
+    >>> import matplotlib.figure
+    >>> @hpclat.figure("decay", "decay")
+    ... def draw(runs):
+    ...     return matplotlib.figure.Figure()
     """
 
     def register(draw: Draw) -> Draw:
@@ -101,15 +116,34 @@ def plot_all(results: Results, **options: Any) -> dict[str, Figure]:
     options
         `everything=True` for the command's --all, and `where`, `fit_from`, `fit_until` and `nu_window`.
 
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+
     Examples
     --------
-    >>> plot_all(["runs/a", "runs/b"])["energy"].savefig("energy.pdf")  # doctest: +SKIP
+    >>> list(hpclat.plot_all("runs/small"))
+    ['energy', 'constraints', 'pressure']
     """
     return _drawn(results, "", **options)
 
 
 def plot(results: Results, name: str, **options: Any) -> Figure:
-    """The one matplotlib figure of `plot_all` that has this `name`, such as "energy"."""
+    """One figure of `hpclat plot`.
+
+    Parameters
+    ----------
+    results, name, options
+        As for `plot_all`, and one of its names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> hpclat.plot("runs/small", "energy").savefig("energy.pdf")
+    """
     figures = _drawn(results, name, **{"everything": "-all" in name, **options})
     if name not in figures:
         raise InputError(f'these results have no figure "{name}". Choose from: {", ".join(figures)}')

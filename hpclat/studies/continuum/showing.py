@@ -198,7 +198,10 @@ def extrapolate(
 
     Examples
     --------
-    >>> extrapolate("runs/scan", "pressure/energy_density", at="0.2 fm/c").values  # doctest: +SKIP
+    >>> scan = tables | {"scan": {"evolution.dt": [0.1, 0.05]}, "output": {"directory": "runs/scan"}}
+    >>> directory = hpclat.run(scan, quiet=True).directory
+    >>> hpclat.extrapolate(directory, "standard/first_energy", against="evolution.dt", quiet=True).unit
+    '1/(g^2 a^4)'
     """
     if not is_scan(directory := expanded(scan)):
         raise InputError(f"{directory} is no scan. Give the output.directory of a job with [scan]")

@@ -106,6 +106,22 @@ def spectral_function(
     """The response in a run's or an average's directory, up to `until` after the kick or else `fit_until`.
 
     Measurements that begin late, end early or have gaps give a `UserWarning`.
+
+    Parameters
+    ----------
+    source, polarisation, until
+        The polarisation is "transverse", "longitudinal" or, in 2+1 dimensions, "scalar".
+
+    Returns
+    -------
+    SpectralFunction
+        With `delay`, `momentum`, and the methods `rho(frequencies, shell)` and `peak(shell)`.
+
+    Examples
+    --------
+    >>> kick = {"fluctuations": {"kind": "kick"}, "observables": [{"kind": "response", "every": 1}]}
+    >>> outcome = hpclat.run(tables | kick, overwrite=True, quiet=True)
+    >>> value, error = hpclat.spectral_function("runs/small").rho([0.5, 1.0], shell=0)
     """
     until = checked("spectral_function", "until", until, NonNegativeFloat | None)
     polarisation = checked("spectral_function", "polarisation", polarisation, str).strip().lower()
