@@ -203,7 +203,8 @@ class Run:
         """Whether this is an average whose errors include the scatter between backgrounds."""
         if not self.members:
             return False
-        energies = np.stack([self.standard.members(f"energy/{part}") for part in ("electric", "magnetic")], 1)
+        names = [name for name in self.standard.datasets if name.startswith("energy/")]
+        energies = np.stack([self.standard.members(name) for name in names], axis=1)
         return not np.allclose(energies, energies[0], rtol=SAME_BACKGROUND, atol=0, equal_nan=True)
 
     def fitted(self, start: float | None, end: float | None, nu: Sequence[float] | None = None) -> "Run":
