@@ -80,7 +80,7 @@ class Density(Formula, Observable):
         return not picks and set(self.inputs) <= {"time", "weights"}
 
     def _results(self, state: State, term: Term) -> Measurement:
-        expansion = term.expand(state)
+        scheme, expansion = self._scheme(state), term.expand(state)
         terms = expansion.terms(2 * self.variations, term.reduction)
         results = {"mean": terms.value}
         if self.variations:
@@ -88,9 +88,10 @@ class Density(Formula, Observable):
             results["variation"] = (terms.first.T * factors).T
             results["second_variation"] = (2 * terms.second.T * factors**2).T
         if self.variations and state.second_order:
-            shares = expansion.one_loop(terms, term.reduction)
+            local = scheme.local(term) if scheme else term
+            shares = expansion.one_loop(terms, term.reduction) if local is term else local.of_shares(state)
             results["one_loop"] = state.sets.totals(shares)
-        if scheme := self._scheme(state):
+        if scheme:
             if getattr(scheme, "needs_symmetry", False) and (
                 "colour" in expansion.dimensions or not self._is_symmetric(state)
             ):
@@ -100,7 +101,7 @@ class Density(Formula, Observable):
                     "colour. Subtract the one_loop of the same run on the vacuum",
                 )
                 return results
-            for form, values in scheme.forms(state, term, shares).items():
+            for form, values in scheme.forms(state, local, shares).items():
                 results |= scheme.results(state, f"{form}_one_loop", values)
         return results
 

@@ -224,7 +224,7 @@ def test_a_job_gives_the_same_resumed_in_batches_and_rescaled(tmp_path):
         assert_allclose(batches["probe"][name], whole["probe"][name], rtol=1e-10)
 
 
-def test_integrals_and_the_subtraction_of_the_vacuum_are_refused(tmp_path):
+def test_integrals_over_the_steps_are_refused(tmp_path):
     with pytest.raises(hpclat.InputError, match=r'"topology".*force "bath"'):
         hpclat.load_job(job(tmp_path) | {"observables": [{"kind": "topology"}]})
     with pytest.raises(hpclat.InputError, match=r'"topology".*force "drag"'):
