@@ -44,21 +44,61 @@ class Modes(Divisible):
 
     @abstractmethod
     def mode(self, state: State, seed: int, k: int) -> tuple[ArrayLike, ArrayLike]:
-        """a and e on this rank's sites, each broadcast to (3, x, y, z, N^2 - 1). Collective.
+        """One mode, which must not depend on which others are made. Collective.
 
-        A complex mode is given whole, with its wave. It must not depend on which other modes are made.
+        Parameters
+        ----------
+        state, seed, k
+            The background at equal time, the run's seed, and the mode's number.
+
+        Returns
+        -------
+        a, e
+            On this rank's sites, as (3, x, y, z, N^2 - 1). A complex mode is given whole, with its wave.
         """
 
     def twist(self, setting: Setting, k: int) -> Sequence[float] | None:
-        """For a complex mode, the phases that it gains across the three sides of the box. They may be 0."""
+        """Makes a mode complex.
+
+        Parameters
+        ----------
+        setting, k
+            What is known of the run, such as its `shape`, and the mode's number.
+
+        Returns
+        -------
+        three floats, or None
+            The phases that it gains across the sides of the box, which may be 0. None is for a real mode.
+        """
         return None
 
     def weight(self, k: int) -> float:
-        """The factor with which the mode counts in the one-loop sum of its set."""
+        """The factor with which a mode counts in the one-loop sum of its set.
+
+        Parameters
+        ----------
+        k
+            The mode's number.
+
+        Returns
+        -------
+        float
+        """
         return 1.0
 
     def set_of(self, k: int) -> int:
-        """The number of its set, from 0. Each set has a one-loop term of its own."""
+        """The set of a mode. Each set has a one-loop term of its own.
+
+        Parameters
+        ----------
+        k
+            The mode's number.
+
+        Returns
+        -------
+        int
+            Counted from 0.
+        """
         return 0
 
     def twists(self, setting: Setting) -> Sequence[Sequence[float]] | None:

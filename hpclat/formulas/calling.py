@@ -2,6 +2,7 @@
 
 import inspect
 import linecache
+import re
 import sys
 import traceback
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -58,7 +59,7 @@ class Call:
     @property
     def local(self) -> bool:
         """Whether it is known to read no site but x."""
-        return isinstance(self.transcript, str) and "Site(" not in self.transcript.replace(repr(Site()), "")
+        return isinstance(self.transcript, str) and not re.search(r"'site'(?!, 0, 0, 0)", self.transcript)
 
     def __call__(self, *arguments: Any, **given: Any) -> Any:
         """Several results come as a list."""

@@ -1,6 +1,7 @@
 """Further terms in dE/dt. What they do to the modes and the second-order fields is derived from them.
 
-In each kernel a field comes with its changes, as in (U, a, a2) and (E, e, e2). What a formula is given follows them.
+In each kernel a field comes with its changes, as in (U, a, a2) and (E, e, e2).
+What a formula is given follows them.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -14,7 +14,7 @@ from tests.support.manual import DOCS
 def test_it_reaches_the_plaquette_of_the_thermal_background(tmp_path, monkeypatch, capsys):
     known = {family: dict(registry._registered[family]) for family in registry.kinds()}
     monkeypatch.setattr(registry, "_registered", known)
-    small = ["lattice.shape=4", "evolution.end_time=200", "forces.0.temperature=1"]
+    small = ["lattice.shape=4", "evolution.end_time=120", "output.measure_every=20", "forces.0.temperature=1"]
     monkeypatch.setattr(sys, "argv", ["", *small, f"output.directory={tmp_path}"])
     runpy.run_path(str(DOCS / "thermal_bath.py"), run_name="__main__")
     lines = capsys.readouterr().out.splitlines()

@@ -168,27 +168,110 @@ def _function(name: str, argument: Any, coefficients: Callable[[Any], tuple[Any,
 
 
 def exp(x: Any) -> Any:
-    """In a formula: the exponential of a number. That of a colour vector is `X.exp()`."""
+    """In a formula: the exponential. That of a colour vector is `X.exp()`.
+
+    Parameters
+    ----------
+    x
+        A number, which may depend on the fields.
+
+    Returns
+    -------
+    number
+
+    Examples
+    --------
+    >>> formula = hpclat.density(lambda x, U, E: hpclat.exp(U[0, x].trace().re))
+    >>> round(float(hpclat.Simulation(2).measure(formula)["mean"]), 4)
+    7.3891
+    """
     return _function("exp", x, lambda x: (y := lanes.exp(x), y, y / 2))
 
 
 def log(x: Any) -> Any:
-    """In a formula: the natural logarithm of a number."""
+    """In a formula: the natural logarithm.
+
+    Parameters
+    ----------
+    x
+        A number, which may depend on the fields.
+
+    Returns
+    -------
+    number
+
+    Examples
+    --------
+    >>> formula = hpclat.density(lambda x, U, E: hpclat.log(U[0, x].trace().re))
+    >>> round(float(hpclat.Simulation(2).measure(formula)["mean"]), 4)
+    0.6931
+    """
     return _function("log", x, lambda x: (lanes.log(x), y := 1.0 / x, y * y * -0.5))
 
 
 def sin(x: Any) -> Any:
-    """In a formula: the sine of a number."""
+    """In a formula: the sine.
+
+    Parameters
+    ----------
+    x
+        A number, which may depend on the fields.
+
+    Returns
+    -------
+    number
+
+    Examples
+    --------
+    >>> formula = hpclat.density(lambda x, U, E: hpclat.sin(U[0, x].trace().re))
+    >>> round(float(hpclat.Simulation(2).measure(formula)["mean"]), 4)
+    0.9093
+    """
     return _function("sin", x, lambda x: (*(y := lanes.sin_and_cos(x)), y[0] * -0.5))
 
 
 def cos(x: Any) -> Any:
-    """In a formula: the cosine of a number."""
+    """In a formula: the cosine.
+
+    Parameters
+    ----------
+    x
+        A number, which may depend on the fields.
+
+    Returns
+    -------
+    number
+
+    Examples
+    --------
+    >>> formula = hpclat.density(lambda x, U, E: hpclat.cos(U[0, x].trace().re))
+    >>> round(float(hpclat.Simulation(2).measure(formula)["mean"]), 4)
+    -0.4161
+    """
     return _function("cos", x, lambda x: ((y := lanes.sin_and_cos(x))[1], -y[0], y[1] * -0.5))
 
 
 def where(condition: Mask | bool, yes: Any, no: Any) -> Any:
-    """In a formula: `yes` at the sites where a comparison holds, and `no` at the others."""
+    """In a formula: a choice at each site.
+
+    Parameters
+    ----------
+    condition
+        A comparison of numbers, or several joined by `&`, `|` and `~`.
+    yes, no
+        Two numbers, colour vectors or matrices.
+
+    Returns
+    -------
+    number, colour vector or matrix
+        `yes` where the condition holds, and `no` elsewhere.
+
+    Examples
+    --------
+    >>> positive = hpclat.density(lambda x, U, E: hpclat.where(U[0, x].trace().re > 0, 1, 0))
+    >>> float(hpclat.Simulation(2).measure(positive)["mean"])
+    1.0
+    """
     for each in (condition, yes, no):
         if isinstance(each, Symbol):
             return each.transcript.note("where", condition, yes, no)

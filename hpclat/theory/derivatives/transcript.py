@@ -72,7 +72,7 @@ def _named(operand: Any) -> Hashable:
     if type(operand) is Symbol:
         return operand._number
     if isinstance(operand, Site):
-        return operand
+        return "site", *operand.shift
     if isinstance(operand, tuple | list) or (isinstance(operand, np.ndarray) and operand.ndim):
         return tuple(map(_named, operand))
     if isinstance(operand, np.ndarray | np.generic):
