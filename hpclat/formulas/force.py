@@ -50,7 +50,7 @@ def _fill(noise: Field, seed: int, stream: str, time: float, dt: float) -> None:
 class FormulaForce(Formula, Force):
     """A term in dE/dt."""
 
-    leading: ClassVar[tuple[str, ...]] = ("x", "U", "E", "i")
+    _leading: ClassVar[tuple[str, ...]] = ("x", "U", "E", "i")
 
     @property
     def needs(self) -> tuple[str, ...]:

@@ -22,11 +22,11 @@ from hpclat.state.state import State
 class Formula(Part):
     """A kind that `made_from` derives from a function. Its further keys are the function's own options."""
 
-    leading: ClassVar[tuple[str, ...]] = ("x", "U", "E")
+    _leading: ClassVar[tuple[str, ...]] = ("x", "U", "E")
     function: ClassVar[Callable[..., Any]]
     inputs: ClassVar[tuple[str, ...]]
-    """The parameters after the `leading` ones that have no default."""
-    own_keys: ClassVar[tuple[str, ...]]
+    """The parameters after the leading ones that have no default."""
+    _own_keys: ClassVar[tuple[str, ...]]
     """Those that have one."""
 
     kind: str = "formula"
@@ -36,18 +36,18 @@ class Formula(Part):
         """An instance of a new subclass, whose defaults are these options; or else a decorator for that."""
         if function is None:
             return functools.partial(cls.made_from, options=options)
-        signature = f"({', '.join(cls.leading)})"
+        signature = f"({', '.join(cls._leading)})"
         if not inspect.isfunction(function):
             raise InputError(f"a formula is a function of {signature}, not {type(function).__name__}")
         parameters = list(inspect.signature(function).parameters.values())
         place = f"{function.__code__.co_filename}, line {function.__code__.co_firstlineno}"
-        if len(parameters) < len(cls.leading) or any(
+        if len(parameters) < len(cls._leading) or any(
             each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD) for each in parameters
         ):
             raise InputError(
                 f"{place}: a formula begins with the parameters {signature}, and names all others"
             )
-        further, keys = parameters[len(cls.leading) :], dict[str, Any]()
+        further, keys = parameters[len(cls._leading) :], dict[str, Any]()
         for each in (each for each in further if each.default is not each.empty):
             if hasattr(cls, each.name) or each.name in cls.model_fields or each.name.startswith("_"):
                 raise InputError(f"{place}: a formula's option cannot be called {each.name}. Rename it")
@@ -58,7 +58,7 @@ class Formula(Part):
             create_model, name, __module__=function.__module__, __doc__=function.__doc__ or cls.__doc__
         )
         model = derived(__base__=cls, kind=(str, name), **keys)
-        model.function, model.own_keys = staticmethod(function), tuple(keys)
+        model.function, model._own_keys = staticmethod(function), tuple(keys)
         model.inputs = tuple(each.name for each in further if each.name not in keys)
         chosen = model()(**options)
         defaults = {key: (model.model_fields[key].annotation, getattr(chosen, key)) for key in options}
@@ -77,7 +77,7 @@ class Formula(Part):
 
     def formula_steps(self, colours: int) -> tuple[Hashable, ...] | None:
         """What it computes in SU(`colours`), with its options and constants, if that can be told."""
-        directions = [(0,), (1,), (2,)] if "i" in self.leading else [()]
+        directions = [(0,), (1,), (2,)] if "i" in self._leading else [()]
         return transcribed(self, directions, self.inputs, colours**2 - 1)
 
     def _with(self, options: dict[str, Any]) -> Self:
@@ -86,7 +86,7 @@ class Formula(Part):
         return Checker(file, {}).build(type(self))
 
     def _own_options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.own_keys}
+        return {name: getattr(self, name) for name in self._own_keys}
 
     def _call(self, state: State, remedy: Callable[[Any], tuple[Any, str] | None]) -> Call:
         steps = self.formula_steps(state.lattice.colours)

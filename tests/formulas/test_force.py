@@ -224,6 +224,16 @@ def test_a_job_gives_the_same_resumed_in_batches_and_rescaled(tmp_path):
         assert_allclose(batches["probe"][name], whole["probe"][name], rtol=1e-10)
 
 
+def test_an_edited_formula_is_not_resumed(tmp_path):
+    def tables(factor, steps):
+        return job(tmp_path, steps, hpclat.force(lambda x, U, E, i: -factor * E[i, x])) | {"observables": []}
+
+    hpclat.run(tables(0.1, 1), quiet=True)
+    with pytest.raises(hpclat.InputError, match="formula"):
+        hpclat.run(tables(0.2, 3), quiet=True, resume=True)
+    assert hpclat.run(tables(0.1, 3), quiet=True, resume=True).simulation.steps_taken == 3
+
+
 def test_integrals_over_the_steps_are_refused(tmp_path):
     with pytest.raises(hpclat.InputError, match=r'"topology".*force "bath"'):
         hpclat.load_job(job(tmp_path) | {"observables": [{"kind": "topology"}]})
