@@ -6,11 +6,13 @@ imported if the cache has them, which saves a third of a start.
 
 import ctypes
 import functools
+import gc
 import hashlib
 import operator
 import os
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import llvmlite
@@ -77,6 +79,18 @@ def _object_file(code: str, name: str) -> bytes:
     return machine.emit_object(module)
 
 
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Code in the making is a great many objects, which Python would search for garbage again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 @functools.cache
 def _recipe() -> str:
     return digest(fingerprint(_object_file), processor(), llvmlite.__version__, sys.version)
@@ -93,7 +107,8 @@ def native(write: Callable[..., str], given: tuple[Hashable, ...], *types: Any) 
     """The function `main`, of these ctypes, in the LLVM module `write(*given)`. It runs free of the GIL."""
     name, engine = symbol(write, given), _engine()[0]
     if not (payload := cache.load(key := digest(name, _recipe()))):
-        cache.store(key, payload := _object_file(write(*given), name))
+        with uncollected():
+            cache.store(key, payload := _object_file(write(*given), name))
     if not engine.get_function_address(name):
         engine.add_object_file(binding.ObjectFileRef.from_data(payload))
         engine.finalize_object()

@@ -8,6 +8,7 @@ import numpy as np
 from llvmlite import ir
 
 from halo import emit
+from halo.jit import uncollected
 from halo.split import Triple, triple
 from hpclat.backend.lanes import Lane
 from hpclat.backend.sets import FactorType, FactorView, SetsType, SetsView
@@ -58,6 +59,7 @@ class Stage:
     owned: int = 0
 
 
+@uncollected()
 def traced(
     stages: Sequence[Stage], arguments: Sequence[Hashable], real: np.dtype[Any], width: int
 ) -> tuple[tuple[str, ...], tuple[Access, ...], Loops]:

@@ -1,14 +1,16 @@
 """The benchmark's bookkeeping. No test depends on how fast anything is."""
 
 import json
+import sys
 from types import SimpleNamespace
 
 import pytest
 
 from halo.world import alone
 from hpclat.cli.main import main
+from hpclat.errors import RunError
+from hpclat.studies.bench import against, roofline, targets
 from hpclat.studies.bench import costs as jobs
-from hpclat.studies.bench import roofline, targets
 from hpclat.studies.bench.cases import Case
 from tests.support.runs import tiny_job_file
 
@@ -54,3 +56,27 @@ def test_bad_flags_are_refused_before_any_timing(flags, words, capsys):
     captured = capsys.readouterr()
     assert words in captured.err
     assert not captured.out
+
+
+def test_another_installation_runs_the_same_job_and_its_failure_is_shown(tmp_path, monkeypatch):
+    """The other one is this one, behind a script that notes its calls."""
+    monkeypatch.chdir(tmp_path)
+    (other := tmp_path / "other/bin/python").parent.mkdir(parents=True)
+    other.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/calls\nexec {sys.executable} "$@"\n')
+    other.chmod(0o755)
+    trials = [
+        against.Trial("tiny", "quickstart", 1, f"lattice.shape={n}", "evolution.steps=1") for n in (4, -4)
+    ]
+    monkeypatch.setattr(against, "TRIALS", trials)
+    found = against.compare(tmp_path / "other")
+    assert next(found).name == "gain of tiny"
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert [call.split()[-1] for call in calls] == ["quickstart", "evolution.steps=1", "lattice.shape=4"]
+    with pytest.raises(RunError, match=r"(?s)other/bin/python has failed.*lattice\.shape"):
+        next(found)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["calls", "other"]
+
+
+def test_a_folder_without_a_python_is_refused(tmp_path, capsys):
+    assert main(["bench", "--against", str(tmp_path)]) == 2
+    assert "is no Python" in capsys.readouterr().err
