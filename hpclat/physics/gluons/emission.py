@@ -33,7 +33,7 @@ from hpclat.state.state import State
 from hpclat.theory import AXES, ETA, Adjoint, Links, gauss
 from hpclat.theory.gauss import gradient
 
-AIM = {"double": 1e-18, "single": 1e-8}
+AIM = {"double": 1e-15, "single": 1e-8}
 """For the squared divergence, over the squares of its terms."""
 
 
@@ -72,7 +72,7 @@ MULTIPLICITY, SPECTRUM = "mode_multiplicity", "mode_spectrum"
 def emission_quantities(state: State) -> dict[str, Quantity]:
     if (vacuum := state.part(VacuumSets)) is None:
         return {}
-    found = vacuum.quantities({MULTIPLICITY: Quantity(r"emitted gluons $2\pi\,dN/dy\,d\nu$")})
+    found = vacuum.quantities({MULTIPLICITY: Quantity(r"emitted $2\pi\,dN/dy\,d\nu$, divergent")})
     spectrum = Quantity(r"emitted spectrum $2\pi\,dN/dy\,d\nu\,d^2k_T$", "a^2", ("set", "momentum"))
     return found | {SPECTRUM: spectrum}
 

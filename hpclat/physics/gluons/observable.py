@@ -13,12 +13,24 @@ from hpclat.physics.glasma_vacuum.fluctuations import GlasmaVacuum
 from hpclat.physics.glasma_vacuum.free import VacuumSets
 from hpclat.physics.gluons.counting import GluonCounter, in_transverse_gauge
 from hpclat.physics.gluons.emission import emission, emission_quantities
+from hpclat.physics.hydro.coupling import coupled, coupled_quantities
 from hpclat.plan.kinds import Footprint, Measurement, gauge_fixing
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
 from hpclat.state.solvers.coulomb import MAX_ITERATIONS
 from hpclat.state.state import State
+
+QUANTITIES = {
+    "momentum": Quantity("transverse momentum $k_T$", "1/a"),
+    "count": Quantity("momenta in the bin", "", ("momentum",)),
+    "multiplicity": Quantity("gluons $dN/dy$", "1/g^2"),
+    "energy": Quantity("gluons' energy $dE/dy$", "1/(g^2 a)"),
+    "field_energy": Quantity("fields' energy $dE/dy$", "1/(g^2 a)"),
+    "spectrum": Quantity(r"spectrum $dN/dy\,d^2k_T$", "a^2/g^2", ("momentum",)),
+    "divergence": Quantity("mean squared divergence of $A$"),
+    "converged": Quantity("gauge fixing converged"),
+}
 
 
 @register
@@ -61,16 +73,7 @@ class Gluons(ByNu):
         return axes | (vacuum.axes() if (vacuum := state.part(VacuumSets)) else {})
 
     def quantities(self, state: State) -> dict[str, Quantity]:
-        return {
-            "momentum": Quantity("transverse momentum $k_T$", "1/a"),
-            "count": Quantity("momenta in the bin", "", ("momentum",)),
-            "multiplicity": Quantity("gluons $dN/dy$", "1/g^2"),
-            "energy": Quantity("gluons' energy $dE/dy$", "1/(g^2 a)"),
-            "field_energy": Quantity("fields' energy $dE/dy$", "1/(g^2 a)"),
-            "spectrum": Quantity(r"spectrum $dN/dy\,d^2k_T$", "a^2/g^2", ("momentum",)),
-            "divergence": Quantity("mean squared divergence of $A$"),
-            "converged": Quantity("gauge fixing converged"),
-        } | emission_quantities(state)
+        return coupled_quantities(QUANTITIES, state.origin) | emission_quantities(state)
 
     def measure(self, state: State) -> Measurement:
         emits = state.part(VacuumSets) is not None
@@ -79,11 +82,12 @@ class Gluons(ByNu):
         energies = counter.energies(fixed, fixed.E)
         numbers = counter.numbers(energies)
         density = Pressure().measure(state)["energy_density"]
-        return {
+        values = {
             "multiplicity": counter.total(numbers),
             "energy": counter.total(energies),
             "field_energy": state.time * density * state.lattice.grid.volume,
             "spectrum": counter.spectrum(numbers),
             "divergence": fixing.residual,
             "converged": float(fixing.converged),
-        } | (emission(state, fixed, counter) if emits else {})
+        }
+        return coupled(values, QUANTITIES, state.origin) | (emission(state, fixed, counter) if emits else {})
