@@ -28,7 +28,7 @@ class Sets(StatePart):
         The number of sets. A batch of modes keeps it, though it has shares in only some of them.
     driven
         Whether each set also has a second-order field without modes, which a `Source` drives.
-        These come after those of the shares.
+        These come after those of the shares, and are followed by one more that serves all sets.
     """
 
     folder = f"{OF_MODES}sets/"
@@ -45,7 +45,7 @@ class Sets(StatePart):
     @property
     def field_sizes(self) -> tuple[int, ...]:
         """For each second-order field, the number of its modes."""
-        return self.sizes + (0,) * (self.driven * len(set(self.labels)))
+        return self.sizes + (0,) * (self.driven * (len(set(self.labels)) + 1))
 
     @classmethod
     def summed(cls, size: int, count: int = 1) -> Self:

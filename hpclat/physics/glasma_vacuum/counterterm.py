@@ -7,9 +7,8 @@ A constant A = [U_eta]_ah / a_eta shifts nu for the charged modes. So their zero
 
 with the lattice's p and nu. It grows as 1/a, but drops out of the integral over all nu. We add H_ct = -V.
 
-Finite steps change the hard modes' vacuum at order (p dt)^2, which times 1/a would diverge. So each momentum
-counts with the vacuum of the step itself, which the modes follow as long as dt changes gradually. The weights
-do not depend on nu, and V stays a total derivative.
+Finite steps change the hard modes' vacuum at order (omega dt)^2, which times 1/a would diverge. So omega and
+the energy are those of the step's own vacuum, which the modes follow as long as dt changes gradually.
 """
 
 import functools
@@ -46,44 +45,51 @@ def zone() -> tuple[Reals, Reals]:
 
 @functools.cache
 def _step_matrix(integrator: Integrator) -> Reals:
-    """A step takes an oscillator's (a, e dt) through [[A, B], [-x C, A]], with x = (p dt)^2.
+    """A step takes an oscillator's (a, e dt) through [[A, B], [-x C, A]], with x = (omega dt)^2.
 
-    The columns are the coefficients of the polynomials A', B, B', C and C' in x.
+    The columns are the coefficients in x of A', B and C, and then those of their derivatives.
     """
     x, a, e = Polynomial([0, 1]), np.array([1, 0], object), np.array([0, 1], object)
     for kick, drift in zip_longest(KICKS[integrator], DRIFTS[integrator], fillvalue=0):
         e = e - a * np.array([x * kick], object)
         a = a + e * drift
-    (A, B), C = a, -e[0] // x
-    columns = (each.coef for each in (A.deriv(), B, B.deriv(), C, C.deriv()))
+    columns = (each.deriv(order).coef for order in (0, 1) for each in (a[0].deriv(), a[1], -e[0] // x))
     return np.array(list(zip_longest(*columns, fillvalue=0)))
 
 
-@functools.lru_cache(4)
-def step_weights(integrator: Integrator, dt: float) -> tuple[Reals, Reals, Reals]:
-    """Those of the `zone`, times three ratios of the step's vacuum to the exact one.
+def step_vacuum(integrator: Integrator, x: Reals) -> tuple[Reals, Reals, Reals, Reals]:
+    """Two ratios of an oscillator under this step to the exact one, each with x times its derivative by x.
 
-    They are those of the frequency's derivative by p^2, of the energy, and of the energy's derivative.
+    They are that of the phase's derivative by omega, and that of the vacuum's energy.
     """
-    squares, weights = zone()
-    x = squares * dt**2
-    dA, B, dB, C, dC = np.polynomial.polynomial.polyval(x, _step_matrix(integrator))
-    squeeze = np.sqrt(C / B)
+    A, B, C, dA, dB, dC = np.polynomial.polynomial.polyval(x, _step_matrix(integrator))
+    phase, squeeze = -2 * A / np.sqrt(B * C), np.sqrt(C / B)
     energy = (squeeze + 1 / squeeze) / 2
-    slope = energy + x * (energy - 1 / squeeze) * (dC / C - dB / B)
-    return weights * -2 * dA / np.sqrt(B * C), weights * energy, weights * slope
+    return (
+        phase,
+        x * phase * (dA / A - (dB / B + dC / C) / 2),
+        energy,
+        x * (energy - 1 / squeeze) * (dC / C - dB / B) / 2,
+    )
 
 
-def _integrals(state: State, nu: Reals, time: float, weights: Reals, *, slope: bool = False) -> Reals:
-    """For each nu, N f'' / a_eta^2, or tau times its derivative by tau."""
-    a_eta = state.geometry.a_eta
-    assert a_eta is not None
-    angles = nu[:, None] * a_eta
-    mass, speed = (2 * np.sin(angles / 2) / (a_eta * time)) ** 2, (np.sin(angles) / (a_eta * time)) ** 2
-    inverse = 1 / (zone()[0] + mass)
-    first, second, part = np.cos(angles), speed * inverse, mass * inverse
-    terms = first * (part - 2) + second * (4 - 3 * part) if slope else first - second
-    return (terms * np.sqrt(inverse) * weights).sum(axis=1) * (state.lattice.colours / (a_eta * time) ** 2)
+class _Waves:
+    """The free waves as (nu, `zone`), with d^2 omega/d nu^2 = (first - second) / (omega tau^2)."""
+
+    def __init__(self, state: State, nu: Reals, time: float, integrator: Integrator, dt: float) -> None:
+        a_eta, (squares, weights) = state.geometry.a_eta, zone()
+        assert a_eta is not None
+        angles, length = nu[:, None] * a_eta, a_eta * time
+        along = (2 * np.sin(angles / 2) / length) ** 2
+        squares = squares + along
+        self.first, self.second = np.cos(angles), (np.sin(angles) / length) ** 2 / squares
+        self.along = along / squares
+        self.ratios = step_vacuum(integrator, squares * dt**2)
+        self._weights = weights * (state.lattice.colours / length**2) / np.sqrt(squares)
+
+    def integral(self, values: Reals) -> Reals:
+        """For each nu. That of first - second is N f'' / a_eta^2."""
+        return (values * self._weights).sum(axis=1)
 
 
 def _kick(x: Site, U: Links, *views: Adjoint) -> None:
@@ -94,7 +100,9 @@ def _kick(x: Site, U: Links, *views: Adjoint) -> None:
 
 def kick(state: State, e: Field, nu: Reals, time: float, length: float, dt: float) -> None:
     """Add the counterterm's force to a field for each nu. It keeps Gauss's law. Collective."""
-    factors = length * _integrals(state, nu, time, step_weights(state.integrator, dt)[0])
+    waves = _Waves(state, nu, time, state.integrator, dt)
+    phase, slope, *_ = waves.ratios
+    factors = length * waves.integral(phase * (waves.first - waves.second) + 2 * slope * waves.second)
     state.lattice.launch(_kick, state.U, e, Factors(factors, state.lattice.real))
 
 
@@ -107,9 +115,10 @@ def densities(state: State, nu: Reals, integrator: Integrator, dt: float) -> dic
     """For each nu: -V/tau, dV/dtau in P_L, and the P_T of a zero trace, all per site. Collective."""
     state.lattice.launch(_squares, state.U, sums := Sums())
     factor = sums.totals[0] / (2 * state.time * state.lattice.grid.volume)
-    _, of_pressure, of_energy = step_weights(integrator, dt)
-    energy = -factor * _integrals(state, nu, state.time, of_energy)
-    pressure = factor * _integrals(state, nu, state.time, of_pressure, slope=True)
+    waves = _Waves(state, nu, state.time, integrator, dt)
+    first, second, along, (*_, ratio, slope) = waves.first, waves.second, waves.along, waves.ratios
+    energy = -factor * waves.integral((ratio + 2 * slope) * (first - second))
+    pressure = factor * waves.integral(ratio * (first * (along - 2) + second * (4 - 3 * along)))
     return {
         "energy_density": energy,
         "transverse_pressure": (energy - pressure) / 2,

@@ -1,8 +1,9 @@
 """The results for each nu of the glasma's vacuum modes, and their integrals over a window in nu."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +15,10 @@ from hpclat.results.fits import Finding, Findings, Fitted, FitWarning, fit
 from hpclat.results.run import Run, Series
 from hpclat.results.statistics import Estimate
 
-CORRECTIONS = {
-    "subtracted_energy_density": "energy density",
-    "subtracted_transverse_pressure": "P_T",
-    "subtracted_longitudinal_pressure": "P_L",
-}
-EMISSION = {"mode_multiplicity": "gluons"}
+WORDS = {"energy_density": "energy density", "transverse_pressure": "P_T", "longitudinal_pressure": "P_L"}
+GLUONS = "mode_multiplicity"
+SMALL_NU = 1.0
+"""Below it the renormalised terms keep a logarithm of the spacing that can be seen."""
 LARGEST_PHASE = {"leapfrog": 0.25, "fourth_order": 1.0}
 """For dt / tau times the larger of nu and 1, as the modes begin like tau^(i nu)."""
 COARSE = 0.1
@@ -65,11 +64,25 @@ def integral(series: Series, name: str, window: tuple[float, float], logarithmic
     return values @ weights, np.sqrt(errors**2 @ weights**2)
 
 
-def integral_quantity(series: Series, name: str) -> Quantity:
+def form_in(series: Series) -> str:
+    """The best one that it has. Runs of older versions are only subtracted."""
+    return "renormalised" if "renormalised_energy_density" in series.datasets else "subtracted"
+
+
+def has_limit(name: str, least_nu: float) -> bool:
+    """Whether a dataset converges with the spacing, from this nu on."""
+    return name.startswith("renormalised") and least_nu >= SMALL_NU
+
+
+def _mark(name: str, least_nu: float) -> str:
+    return "" if has_limit(name, least_nu) else " (no limit as a -> 0)"
+
+
+def integral_quantity(series: Series, name: str, window: tuple[float, float]) -> Quantity:
     own = series.quantity(name)
-    return Quantity(
-        "emitted gluons $dN/dy$" if name in EMISSION else rf"$\int d\nu/2\pi$ {own.label}", own.unit
-    )
+    label = "emitted $dN/dy$, divergent" if name == GLUONS else rf"$\int d\nu/2\pi$ {own.label}"
+    divergent = name.startswith("renormalised") and not has_limit(name, window[0])
+    return Quantity(label + ", divergent" * divergent, own.unit)
 
 
 def _long_steps(run: Run, series: Series) -> Findings:
@@ -85,64 +98,124 @@ def _long_steps(run: Run, series: Series) -> Findings:
         )
 
 
-def _integrals(series: Series, names: Mapping[str, str]) -> Iterator[Finding | FitWarning]:
+def _few_samples(run: Run) -> Findings:
+    samples = traced(run.job)["fluctuations"].get("samples")
+    colours = int("".join(filter(str.isdecimal, run.job["lattice"]["group"]))) ** 2 - 1
+    if isinstance(samples, int) and samples < colours:
+        yield Finding(f"with fewer than {colours} samples, their noise grows as 1/a")
+    elif isinstance(samples, int) and samples < 4 * colours and not run.members:
+        yield Finding(
+            f"with fewer than {4 * colours} samples, these errors are "
+            + ("only upper bounds" if samples < 2 * colours else "rough")
+        )
+
+
+def _window(series: Series) -> Findings:
     if not (stated := series.options.get("nu_window")):
         yield Finding(
             "the integral over all nu diverges; give --nu-window LOW HIGH for a part", tau=_last(series)
         )
-        return
-    if (window := window_of(series)) is None:
+    elif window_of(series) is None:
         yield FitWarning(
             f"there is no integral over nu from {stated[0]:g} to {stated[1]:g}: the window must rise, within "
             f"the measured nu from {series['nu'].min():g} to {series['nu'].max():g}"
         )
-        return
-    yield Finding(
-        integral_time=Fitted(replace(series.quantity("time"), dimensions=("integral_time",)), series.time)
-    )
-    for name, word in names.items():
-        (values, errors), quantity = integral(series, name, window), integral_quantity(series, name)
-        yield Finding(
-            f"{word}, integrated with dnu/(2 pi) over {window[0]:g} < |nu| < {window[1]:g}: {{0:.4g}}",
-            **{f"last_{name}_integral": Fitted(quantity, values[-1], errors[-1])},
+    else:
+        times = replace(series.quantity("time"), dimensions=("integral_time",))
+        yield Finding(integral_time=Fitted(times, series.time))
+
+
+def _in_time(text: str, name: str, quantity: Quantity, values: Any, errors: Any) -> Findings:
+    yield Finding(text, **{f"last_{name}": Fitted(quantity, values[-1], errors[-1])})
+    yield Finding(**{name: Fitted(replace(quantity, dimensions=("integral_time",)), values, errors)})
+
+
+def _integral(series: Series, name: str, word: str, window: tuple[float, float]) -> Findings:
+    """Without a word it is only exported."""
+    (low, high), (values, errors) = window, integral(series, name, window)
+    text = f"{word}, integrated with dnu/(2 pi) over {low:g} < |nu| < {high:g}: {{0:.4g}}{_mark(name, low)}"
+    quantity = integral_quantity(series, name, window)
+    yield from _in_time(word and text, f"{name}_integral", quantity, values, errors)
+    other = integral(series, name, window, logarithmic=False)[0][-1]
+    if word and abs(other - values[-1]) > np.fmax(COARSE * abs(values[-1]), errors[-1]):
+        yield FitWarning(
+            f"the nu are too far apart for the integral of {word}: the trapezoid rule gives "
+            f"{values[-1]:.3g} in ln nu, but {other:.3g} in nu"
         )
-        history = Fitted(replace(quantity, dimensions=("integral_time",)), values, errors)
-        yield Finding(**{f"{name}_integral": history})
-        other = integral(series, name, window, logarithmic=False)[0][-1]
-        if abs(other - values[-1]) > np.fmax(COARSE * abs(values[-1]), errors[-1]):
-            yield FitWarning(
-                f"the nu are too far apart for the integral of {word}: the trapezoid rule gives "
-                f"{values[-1]:.3g} in ln nu, but {other:.3g} in nu"
-            )
+
+
+def _running(series: Series, window: tuple[float, float]) -> Findings:
+    """The integrals less that of their tails from nu = 1 on, which no longer depend on the upper end."""
+    nu, (low, high) = series["nu"], window
+    weights, top = nu_weights(nu, low, high), int(np.argmin(np.where(nu >= high, nu, np.inf)))
+    absorbed = nu[top] * math.log(high) / math.pi
+    for each, word in WORDS.items():
+        name, tail = f"renormalised_{each}", f"tail_{each}"
+        values, errors = series.estimate(lambda own, far: own @ weights - absorbed * far[:, top], name, tail)
+        errors = errors if series.ensemble else integral(series, name, window)[1]
+        quantity = integral_quantity(series, name, window)
+        yield from _in_time(
+            f"{word}, with the tail from nu = 1 on absorbed: {{0:.4g}}{_mark(name, low)}",
+            f"{name}_running",
+            replace(quantity, label=f"{quantity.label}, less its tail"),
+            values,
+            errors,
+        )
+    yield Finding(
+        f"that needs the tail to be reached: at nu = {nu[top]:g} it gives the energy density "
+        f"{series['tail_energy_density'][-1, top]:.4g}"
+    )
 
 
 def _last(series: Series) -> Fitted:
     return Fitted(series.quantity("time"), series.time[-1])
 
 
-def _findings(run: Run, series: Series, names: Mapping[str, str], heading: str) -> Findings:
-    if "nu" not in series.axes:
-        if series.options.get("nu_window"):
-            yield FitWarning('nu_window has no effect, as no fluctuations "glasma_vacuum" were measured')
-        return
-    yield from whole_run(run, series, first=False)
-    yield from _long_steps(run, series)
-    yield Finding(f"{heading} at tau = {{0:.4g}} a, less the vacuum's:", tau=_last(series))
+def _for_each_nu(series: Series, words: Mapping[str, str]) -> Findings:
+    """Datasets without a word are only exported."""
     last = {
         f"last_{name}": Fitted(series.quantity(name), *(each[-1] for each in by_nu(series, name)))
-        for name in names
+        for name in words
     }
-    text = ", ".join(f"{word} {{{place}:.4g}}" for place, word in enumerate(names.values()))
-    yield Finding([f"nu = {nu:g}: {text}" for nu in series["nu"]], **last)
+    text = ", ".join(f"{word} {{{place}:.4g}}" for place, word in enumerate(words.values()) if word)
+    yield Finding([f"nu = {nu:g}: {text}{_mark(next(iter(words)), nu)}" for nu in series["nu"]], **last)
     yield Finding(nu=Fitted(series.quantity("nu"), series["nu"]))
-    yield from _integrals(series, names)
+    yield from _window(series)
+    for name, word in words.items():
+        yield from _integral(series, name, word, window) if (window := window_of(series)) else ()
+
+
+def _preamble(run: Run, series: Series, heading: str) -> Findings:
+    if "nu" in series.axes:
+        yield from whole_run(run, series, first=False)
+        yield from _long_steps(run, series)
+        yield Finding(f"{heading} at tau = {{0:.4g}} a:", tau=_last(series))
+    elif series.options.get("nu_window"):
+        yield FitWarning('nu_window has no effect, as no fluctuations "glasma_vacuum" were measured')
 
 
 @fit("one_loop")
 def corrections(run: Run, series: Series) -> Findings:
-    yield from _findings(run, series, CORRECTIONS, "one-loop corrections, in 1/a^4,")
+    form = form_in(series)
+    yield from _preamble(run, series, f"{form} one-loop corrections, in 1/a^4,")
+    if "nu" in series.axes:
+        shown = {f"{form}_{name}": word for name, word in WORDS.items()}
+        yield from _for_each_nu(
+            series, shown | {name: shown.get(name, "") for name in (f"subtracted_{each}" for each in WORDS)}
+        )
+        if (window := window_of(series)) and "tail_energy_density" in series.datasets:
+            yield from _running(series, window)
+        yield from _few_samples(run)
 
 
 @fit("gluons")
 def emission(run: Run, series: Series) -> Findings:
-    yield from _findings(run, series, EMISSION, "2 pi dN/(dy dnu) in the modes")
+    yield from _preamble(run, series, "2 pi dN/(dy dnu) in the modes, less the vacuum's,")
+    if "nu" in series.axes:
+        yield from _for_each_nu(series, {GLUONS: "gluons"})
+
+
+@fit()
+def formulas(run: Run, series: Series) -> Findings:
+    if "nu" in series.axes and "subtracted_one_loop" in series.datasets:
+        yield Finding("its one-loop terms lack the formula's own counterterm, and so may diverge as 1/a")

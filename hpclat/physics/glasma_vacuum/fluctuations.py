@@ -19,7 +19,7 @@ from hpclat.physics.glasma_vacuum.scattering import Complexes, Nuclei, balance_c
 from hpclat.plan.kinds import Background, Divisible, Footprint
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
-from hpclat.state.facts import DOUBLE_LINKS, EXPANDING, WILSON_LINES
+from hpclat.state.facts import DOUBLE_LINKS, EXPANDING, KNOWN_VACUUM, WILSON_LINES
 from hpclat.state.fields.random import random_block
 from hpclat.state.geometry import ORIGIN
 from hpclat.state.sets import MOST_SHARES, Sets
@@ -38,7 +38,7 @@ class GlasmaVacuum(Divisible):
     Switch them on at a small tau, with `start_time`.
     """
 
-    needs = (EXPANDING, DOUBLE_LINKS, WILSON_LINES)
+    needs = (EXPANDING, DOUBLE_LINKS, WILSON_LINES, KNOWN_VACUUM)
 
     kind: Literal["glasma_vacuum"] = "glasma_vacuum"
     nu: tuple[PositiveFloat, ...] = Field(min_length=1)
@@ -112,8 +112,8 @@ class GlasmaVacuum(Divisible):
             )
 
     def footprint(self, setting: Setting) -> Footprint:
-        # For each nu a free mode, and the counterterm's a2, e2 and equal-time e2.
-        own = setting.link_reals + (2 + 9 * self.nus_among(setting.modes)) * setting.algebra_reals
+        # A free mode for each nu; and a2, e2 and an equal-time e2 for each counterterm, and for the tail.
+        own = setting.link_reals + (5 + 9 * self.nus_among(setting.modes)) * setting.algebra_reals
         return Footprint(held=own, passing=15 * setting.algebra_reals)
 
     def nus_among(self, modes: int) -> int:

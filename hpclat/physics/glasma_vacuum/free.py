@@ -9,7 +9,7 @@ import math
 import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from hpclat.formulas.renormalisation import Renormalisation, Term, Values
 from hpclat.physics.glasma_vacuum import counterterm
 from hpclat.physics.glasma_vacuum.scattering import Polarisations, balance_charges, lattice_nu, write_mode
 from hpclat.quantity import Quantity
-from hpclat.state.facts import DOUBLE_LINKS
+from hpclat.state.facts import DOUBLE_LINKS, KNOWN_VACUUM
 from hpclat.state.fields.bloch import product
 from hpclat.state.fields.field import Field
 from hpclat.state.history import History
@@ -47,7 +47,7 @@ class VacuumSets(Renormalisation, Source):
     """
 
     folder = f"{OF_MODES}glasma_vacuum/"
-    needs = (DOUBLE_LINKS,)
+    needs = (DOUBLE_LINKS, KNOWN_VACUUM)
     needs_symmetry = True
 
     nu: NDArray[np.float64]
@@ -67,11 +67,9 @@ class VacuumSets(Renormalisation, Source):
         state.keep(VacuumSets(**{name: np.array(values) for name, values in entries.items()}))
         state.keep(History.empty())
 
-    @classmethod
-    def recall(cls, state: State) -> Self | None:
-        return state.part(cls)
-
     def drive(self, state: State, time: float, length: float, dt: float) -> None:
+        if time == self.start[0]:
+            _begin_stretch(state)
         counterterm.kick(state, _driven(state, state.e2), self._own_nu(state), time, length, dt)
 
     def labels(self) -> dict[str, tuple[Quantity, NDArray[Any]]]:
@@ -84,18 +82,18 @@ class VacuumSets(Renormalisation, Source):
             shape = term.expand(state).terms(0, term.reduction).value.shape
             sites = range(1, len(shape) + 2 - means.ndim)
             means = np.broadcast_to(np.expand_dims(means, tuple(sites)), (len(means), *shape))
-        return self.of_shares(state.sets, means)
+        return self._of_shares(state.sets, means)
 
     def response(self, state: State, term: Term) -> Values:
         now = state.equal_time()
-        return self.of_shares(state.sets, term.along(state, _driven(now, now.a2), _driven(now, now.e2)))
+        return self._of_shares(state.sets, term.along(state, _driven(now, now.a2), _driven(now, now.e2)))
 
     def counterterms(self, state: State) -> dict[str, Values]:
         # The last step may have been cut short, and the modes then keep the vacuum of the one before.
         recent = _steps_since(state, self.free(state).steps_taken - 2)
         integrator, dt, _ = max(recent, key=lambda each: abs(each[1]), default=(state.integrator, 0.0, 0))
         densities = counterterm.densities(state, self._own_nu(state), integrator, dt)
-        return {name: self.of_shares(state.sets, values) for name, values in densities.items()}
+        return {name: self._of_shares(state.sets, values) for name, values in densities.items()}
 
     def forms(self, state: State, term: Term, of_shares: Values) -> dict[str, Values]:
         if state.sets.driven:
@@ -107,12 +105,22 @@ class VacuumSets(Renormalisation, Source):
         )
         return {"subtracted": of_shares - self.vacuum(state, term)}
 
+    def tails(self, state: State, term: Term) -> dict[str, Values]:
+        """A large nu changes 1/g^2 by -2 pi b0 / nu, and the initial E_eta by 5/11 of the opposite."""
+        if not state.sets.driven:
+            return {}
+        _begin_stretch(state)
+        now, b0 = state.equal_time(), 11 * state.lattice.colours / (48 * math.pi**2)
+        stretched = term.along(state, _last(now.a2), _last(now.e2))[0]
+        change = 5 / 11 * stretched - term.expand(state).terms(0).value
+        return {"tail": self._of_shares(state.sets, np.outer(2 * math.pi * b0 / self._own_nu(state), change))}
+
     def _own_nu(self, state: State) -> Values:
         """Those of the sets of which the state has any modes."""
         labels = state.sets.labels
         return self.nu[labels[0] : labels[-1] + 1]
 
-    def of_shares(self, sets: Sets, of_sets: Values) -> Values:
+    def _of_shares(self, sets: Sets, of_sets: Values) -> Values:
         """What each share has of a sum over whole sets, given for each of `_own_nu`."""
         parts = np.array(sets.sizes) / self.share_sizes.sum()
         return (of_sets[np.subtract(sets.labels, sets.labels[0])].T * parts).T
@@ -151,7 +159,17 @@ class VacuumSets(Renormalisation, Source):
 
 def _driven(state: State, field: Field) -> Field:
     """The part of a2 or e2 that holds the counterterm's effect."""
-    return field.modes_in(range(len(state.sets.sizes), field.count))
+    return field.modes_in(range(len(state.sets.sizes), field.count - 1))
+
+
+def _last(field: Field) -> Field:
+    return field.modes_in(range(field.count - 1, field.count))
+
+
+def _begin_stretch(state: State) -> None:
+    """The last second-order field is the change of the background when its initial E is stretched."""
+    if not any(_steps_since(state, 0)):
+        _last(state.e2).assign(state.E)
 
 
 def _steps_since(state: State, taken: int) -> Iterator[tuple[Integrator, float, int]]:
