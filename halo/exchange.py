@@ -163,7 +163,7 @@ class Exchange:
 
     def start(self, field: NDArray[Any], *, unchanged: bool = False) -> None:
         """If this rank's sites are `unchanged` since the last exchange, only the messages are repeated."""
-        address = addressof(c_char.from_buffer(field))  # A quarter of the time of `ctypes.data`.
+        address = addressof(c_char.from_buffer(field.data))  # Quicker than `field.ctypes`.
         if self._requests:
             self._pack(self._outbox, address)
             mpi().Prequest.Startall(self._requests)

@@ -70,7 +70,8 @@ def seconds(*seeds):
     began = time.process_time()
     for chosen in seeds:
         small = ["lattice.shape=[64,64,1]", "units.box_fm=16", "background.sheets=10", "output.export=[]"]
-        assert not main(["run", "lead-lead.toml", "--overwrite", "--set", *small, chosen, f"output.directory={chosen[:4]}"])
+        small += chosen, f"output.directory={chosen[:4]}"
+        assert not main(["run", "lead-lead.toml", "--overwrite", "--set", *small])
     return time.process_time() - began
 seconds("seed=1", "scan.seed=[1,2]")
 ratios = [seconds("scan.seed={from=1,to=8}") / seconds(*(f"seed={k}" for k in range(1, 9))) for _ in range(3)]
