@@ -28,12 +28,11 @@ def execute(arguments: argparse.Namespace) -> int:
 
     if arguments.output:
         check_writable(arguments.output, arguments.overwrite)
-    lines: list[str] = []
-    for event in list_events(read_job(arguments), arguments.count):
-        lines += [",".join(event) + "\n"] * (not lines) + [",".join(map(str, event.values())) + "\n"]
+    events = list_events(read_job(arguments), arguments.count)
+    lines = [",".join(map(str, cells)) + "\n" for cells in (events[0], *map(dict.values, events))]
     if arguments.output:
         write_text(arguments.output, "".join(lines), arguments.overwrite)
-        print(f"{arguments.output}: {len(lines) - 1} events")
+        print(f"{arguments.output}: {len(events)} events")
     else:
         sys.stdout.writelines(lines)
     return 0

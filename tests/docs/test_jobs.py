@@ -48,7 +48,7 @@ REDUCED = {
     ),
     "nielsen-olesen": ("lattice.shape=[4,4,20] evolution.steps=120", "growth"),
     "oxygen-oxygen": (
-        "lattice.shape=[32,32,1] scan.seed=[1,2] background.sheets=2 evolution.end_time=0.5",
+        "lattice.shape=[40,40,1] scan.seed=[1,2] background.sheets=2 evolution.end_time=0.5",
         "gluons",
     ),
     "plasmon": (f"{SMALL} observables.0.start_time=2 observables.0.every=2", "statistical"),

@@ -172,7 +172,7 @@ class FiniteNuclei(Geometry):
         """The nucleons outside the box, and the spectators that are dropped at its edge."""
         index, box = NUCLEI.index(nucleus), self.spacing(shape[0]) * np.array(shape[:2])
         outside = np.any(abs(event.nucleons[index]) > box / 2, axis=1)
-        margin = 2 * self.nucleon_width_fm + 1.5 * HBAR_C / self.mass_gev
+        margin = 2 * self.nucleon_width_fm + 2.5 * HBAR_C / self.mass_gev
         framed = self.is_framed(shape[0])
         return outside, would_wrap(event, index, box, margin) if framed else np.zeros_like(outside)
 

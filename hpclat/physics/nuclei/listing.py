@@ -1,6 +1,5 @@
 """The events of a job, without their fields. Needs no MPI."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from hpclat.errors import InputError
@@ -10,7 +9,7 @@ from hpclat.plan.job import Job, Source, load_job
 from hpclat.plan.members import SEED
 
 
-def list_events(job: Source, count: int | None = None) -> Iterator[dict[str, Any]]:
+def list_events(job: Source, count: int | None = None) -> list[dict[str, Any]]:
     """The geometry of the events that a job runs, without making any field.
 
     Parameters
@@ -20,22 +19,18 @@ def list_events(job: Source, count: int | None = None) -> Iterator[dict[str, Any
     count
         So many seeds in a row, from the job's first. By default the seeds that the job runs.
 
-    Yields
-    ------
-    dict
+    Returns
+    -------
+    list of dict
         The `seed`, `impact_parameter_fm`, `participants` and `collisions` of each, and for a nucleus from a
-        file its `configuration_a` or `configuration_b`.
+        file of many its `configuration_a` or `configuration_b`.
 
     Examples
     --------
-    >>> job = {
-    ...     "lattice": {"shape": [32, 32, 1]},
-    ...     "evolution": {"geometry": "bjorken", "dt": 0.1, "steps": 10},
-    ...     "background": {"kind": "nuclei", "nucleus_a": "p", "nucleus_b": "p", "spacing_fm": 0.2},
-    ...     "output": {"directory": "runs/protons"},
-    ... }
-    >>> next(list_events(job))
-    {'seed': 1, 'impact_parameter_fm': 0.0, 'participants': 2, 'collisions': 1}
+    >>> protons = {"kind": "nuclei", "nucleus_a": "p", "nucleus_b": "p", "spacing_fm": 0.2}
+    >>> evolution = {"geometry": "bjorken", "a_eta": 0.1, "dt": 0.1, "steps": 10}
+    >>> hpclat.list_events(tables | {"background": protons, "evolution": evolution})
+    [{'seed': 1, 'impact_parameter_fm': 0.0, 'participants': 2, 'collisions': 1}]
     """
     job = job if isinstance(job, Job) else load_job(job)
     scanned = {key: values for axis in (job.scan.axes if job.scan else ()) for key, values in axis.items()}
@@ -44,5 +39,5 @@ def list_events(job: Source, count: int | None = None) -> Iterator[dict[str, Any
     if not isinstance(job.background, Geometry) or NUCLEONS not in job.background.gives:
         raise InputError('a list of events needs the background "nuclei", with nucleons and not maps')
     model = job.background.glauber()
-    for seed in scanned.get(SEED, [job.seed]) if count is None else range(job.seed, job.seed + count):
-        yield {SEED: int(seed)} | model.event(int(seed)).numbers()
+    seeds = scanned.get(SEED, [job.seed]) if count is None else range(job.seed, job.seed + count)
+    return [{SEED: seed} | model.event(seed).numbers() for seed in map(int, seeds)]

@@ -86,7 +86,7 @@ def saturation_scale(thickness: ArrayLike, x: ArrayLike) -> Reals:
 
     Examples
     --------
-    >>> round(float(saturation_scale(0.1, 0.01)), 2)
+    >>> round(float(hpclat.saturation_scale(0.1, 0.01)), 2)
     1.63
     """
     thickness, x = np.broadcast_arrays(np.asarray(thickness, float), np.asarray(x, float))

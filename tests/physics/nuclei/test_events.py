@@ -23,7 +23,7 @@ from tests.support.manual import ROOT
 
 IP_SAT = {"saturation": "ip-sat", "energy_gev": 5020}
 JOB = str(ROOT / "jobs/oxygen-oxygen.toml")
-SMALL = ["lattice.shape=[32,32,1]", "lattice.group=SU(2)", "background.sheets=2", "evolution.end_time=0.5"]
+SMALL = ["lattice.shape=[40,40,1]", "lattice.group=SU(2)", "background.sheets=2", "evolution.end_time=0.5"]
 
 
 def nuclei(a="p", b="p", **keys):
