@@ -72,7 +72,7 @@ def traced(
             with trace.builder.if_then(wanted, likely=True), trace.inner_scope():
                 _call(stage.formula, _views(stage, arguments, accesses, *site.args))
     # Memory needs longer than a light row takes. What a heavy one asks for early would leave the cache.
-    _sweep(site, ahead=1 if trace.loops else 2 if trace.routines else 4)
+    _sweep(site, ahead=1 if trace.loops or trace.routines else 4)
     return (*trace.routines, str(trace.module)), accesses, trace.loops
 
 

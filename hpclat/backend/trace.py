@@ -87,8 +87,11 @@ class Trace:
         return self.builder.shuffle_vector(short, short, lanes)
 
     def pinned(self, access: Any) -> Any:
-        """Within a routine, keep a load or a store where it is. LLVM's own order needs 32 registers."""
-        if self.in_routine and self.alignment < 64:
+        """Within a routine, keep a load or a store where it is. LLVM's own order spills many registers.
+
+        It would also bunch the prefetches, which costs a fifth on a lattice that does not fit the cache.
+        """
+        if self.in_routine:
             describe = access.descr
 
             def volatile(words: list[str]) -> None:
