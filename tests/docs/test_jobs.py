@@ -13,6 +13,11 @@ SMALL = "lattice.shape=8 evolution.steps=40"
 REDUCED = {
     "anisotropic": ("lattice.shape=[6,6,20] evolution.steps=150", "growth"),
     "cascade": (f"{SMALL} observables.0.every=5 observables.1.every=10", "occupation"),
+    "coherent-field": ("lattice.shape=4 units.box_fm=0.4 evolution.end_time=1", "classical-statistical"),
+    "standing-wave": (
+        "lattice.shape=4 units.box_fm=0.4 evolution.end_time=1 scan.seed=[1,2] fluctuations.samples=2",
+        "renormalised",
+    ),
     "full-runs": (
         "lattice.shape=4 evolution.end_time=2 seed=1 scan.operations.0.amplitude=[0,0.1,-0.1] "
         'scan.observables.1.kind=["one_loop","modes","modes"]',

@@ -140,6 +140,7 @@ def test_the_counterterms_keep_a_weak_wave_at_the_speed_of_light():
     )
     assert bare == pytest.approx(-0.084, abs=0.01)  # The change of the speed, over g^2.
     assert renormalised == pytest.approx(0, abs=0.01)
+    np.testing.assert_allclose(*found["profile_one_loop"].reshape(2, 6), atol=1e-15)
 
 
 def test_samples_scatter_around_the_complete_set_as_their_error_says():

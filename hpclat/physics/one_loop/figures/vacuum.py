@@ -115,5 +115,6 @@ def draw_both_methods(runs: Sequence[Run]) -> Figure | None:
         axes.plot(run.standard.time * mass, classical["lagrangian"], **THEORY, label="classical")
         axes.set(xlabel="time $Mt$", ylabel=rf"$g^2 (E^2 - B^2)\,/\,2M^4$ at $g = {g:g}$")
     full_course.sharey(course)
-    legend(course)
+    course.margins(y=0.25)
+    legend(course, loc="lower center", ncols=3, columnspacing=1, handlelength=2)
     return page
