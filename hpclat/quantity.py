@@ -31,6 +31,11 @@ class Quantity:
     unit: str = ""
     dimensions: tuple[str, ...] = ()
 
+    @property
+    def diverges(self) -> bool:
+        """Whether it has no continuum limit. Its label says so, and so does whatever shows it."""
+        return "divergent" in self.label
+
     def attributes(self) -> dict[str, str]:
         """As HDF5 attributes. The first two are those of the CF conventions, which xarray follows."""
         return {"long_name": self.label, "units": self.unit, "dimensions": ",".join(self.dimensions)}

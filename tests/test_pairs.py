@@ -9,7 +9,7 @@ import pytest
 import hpclat
 from hpclat.options.base import kind_name, kind_of
 from hpclat.plan.registry import kinds
-from hpclat.state.facts import GAUGE, SECOND_ORDER
+from hpclat.state.facts import GAUGE, KNOWN_VACUUM, SECOND_ORDER
 from hpclat.state.fields.field import Field
 from hpclat.state.modes import divide
 from hpclat.state.solvers.transformation import gauge_transform
@@ -35,7 +35,7 @@ DIAGNOSTICS = (
 class Halve(hpclat.Operation):
     """As "rescale" does with modes that have grown."""
 
-    destroys = ()
+    keeps = (SECOND_ORDER, KNOWN_VACUUM)
     kind: Literal["halve"] = "halve"
 
     def apply(self, state, seed):
@@ -46,7 +46,7 @@ class Halve(hpclat.Operation):
 class Rotate(hpclat.Operation):
     """A small change of gauge that is constant along z. A large one would lead to another Gribov copy."""
 
-    destroys = (GAUGE,)
+    keeps = (SECOND_ORDER, KNOWN_VACUUM)
     kind: Literal["rotate"] = "rotate"
     every: int = 3
 

@@ -2,7 +2,7 @@
 
 Columns lie between spaces, tabs, commas or semicolons. A comma that separates no columns is a decimal comma.
 Lines of words above the numbers are titles, and the last may name the columns. A `#` begins a comment.
-A blank line begins a new block of rows, and so does a title or comment that comes again with other digits.
+A blank line begins a new block of rows, as does a title that comes again, or a comment such as `# ---`.
 """
 
 import codecs
@@ -22,6 +22,7 @@ from hpclat.errors import InputError
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SPELLINGS = str.maketrans("dD\u2212_", "ee-?")  # Fortran's exponent, a true minus, and no 1_000.
 _COMMENT = re.compile(r"#(?!N/A|DIV/0|[A-Z]+[!?])")  # Those are a spreadsheet's errors.
+_SEPARATOR = re.compile(r"^[\W\d]+$|\b(event|config|nucleus|end)", re.IGNORECASE)
 _BLANK = ' \t\r\n\f\x1a\xa0\ufeff,;"'
 _LONGEST_LINE = 2**24
 
@@ -109,10 +110,14 @@ def rows(path: Path) -> Iterator[Row]:
             elif block < 0 and not _is_row(text):
                 titles.add(_without_digits(line))
                 above = _cells(text) or above
-                names = tuple(_cells(re.sub(r"\s*[(\[].*?[)\]]", "", line.strip().lstrip("#")).lower()))
+                names = tuple(
+                    _cells(re.sub(r"\s*[(\[].*?[)\]]|[_/]fm\b", "", line.strip().lstrip("#")).lower())
+                )
             elif text.lstrip()[:1] not in tuple("0123456789+-.") and _without_digits(line) in titles:
                 interrupted = True
-            elif text:
+            elif not text:
+                interrupted |= bool(_SEPARATOR.search(line))
+            else:
                 if block < 0 and len(above) == len(_cells(text)) and _has_number(above):
                     raise InputError(
                         f"{path} has {' '.join(above)[:60]!r} above line {number}, which may be a title or a "

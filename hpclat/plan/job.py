@@ -83,6 +83,12 @@ class Job(Options):
                         f'observables.{first} and observables.{place}, both "{kind_name(observable)}", would '
                         "overwrite what the other keeps in the state. Remove one, or its sites = true"
                     )
+        for force in self.forces:
+            for entry in owners.keys() & set(getattr(force, "inputs", ())):
+                raise ValueError(
+                    f"{force.named()} reads {entry}, which observables.{owners[entry]} changes only when "
+                    "it is measured. Call that formula within the force instead"
+                )
         return self
 
     @model_validator(mode="after")
@@ -246,6 +252,8 @@ class Job(Options):
         for name, value in self:
             if isinstance(value, Part):
                 tables[name]["kind"] = kind_name(value)
+                if isinstance(value, Batch):
+                    tables[name]["of"]["kind"] = kind_name(value.of)
             elif isinstance(value, tuple):
                 for part, table in zip(value, tables.get(name, ()), strict=True):
                     table["kind"] = kind_name(part)

@@ -20,7 +20,7 @@ from hpclat.options.dimension import TIME
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
 from hpclat.state import facts
-from hpclat.state.facts import LEAPFROG, MEANINGS, REGULAR
+from hpclat.state.facts import LEAPFROG, REGULAR
 from hpclat.state.forcing import Acting
 from hpclat.state.parts import OF_INTEGRALS
 from hpclat.state.sets import Sets
@@ -96,9 +96,9 @@ class Part(Options):
         return cls.__module__.startswith("hpclat.")
 
     def declared(self, which: str) -> tuple[str, ...]:
-        """Its "needs", "gives", "destroys" or "keeps". An option of that name is no declaration."""
+        """Its "needs", "gives", "destroys" or "keeps". An option or a method of that name is none."""
         names = None if which in type(self).model_fields else getattr(self, which)
-        return (names,) if isinstance(names, str) else tuple(names or ())
+        return (names,) if isinstance(names, str) else () if callable(names) else tuple(names or ())
 
     def named(self) -> str:
         """As in a message."""
@@ -348,7 +348,7 @@ class Operation(Part):
     Attributes
     ----------
     keeps
-        For one that does not say what it `destroys`: the facts that hold although it changes the fields.
+        The facts that hold although it changes the fields. Of a user's operation, all others are in doubt.
 
     Examples
     --------
@@ -367,19 +367,24 @@ class Operation(Part):
     def __init_subclass__(cls, **keys: Any) -> None:
         """Whoever calls `apply`, the state learns what it has lost."""
         super().__init_subclass__(**keys)
-        if apply := vars(cls).get("apply"):
+        apply = cls.apply
+        if not hasattr(apply, "__wrapped__") or "apply" in vars(cls):
 
             @functools.wraps(apply)
             def watched(self: Operation, state: State, *others: Any, **named: Any) -> Any:
                 before, lost = state.edits(), set(state.course.lost)
+                earlier = state.newly_set()
                 values = apply(self, state, *others, **named)
+                state.newly_set()
+                for name in earlier:
+                    getattr(state, name).was_set = True
                 if state.modes and self.spoils("UEae"):
                     changed = state.lattice.world.max(
                         [int(before[k] != each) for k, each in state.edits().items()]
                     )
                     spoiled = self.spoils([name for name, flag in zip(before, changed, strict=True) if flag])
                     for fact in set(spoiled) - lost:
-                        advice = f' (unless its class declares keeps = ("{fact}",))' * (self.destroys is None)
+                        advice = f' (unless its class declares keeps = ("{fact}",))' * (not self.is_ours())
                         state.lose([fact], "")
                         state.course.lost[fact] = self.named() + advice
                 return values
@@ -388,10 +393,9 @@ class Operation(Part):
 
     def spoils(self, changed: Collection[str]) -> list[str]:
         """The facts that it destroys if it changes these fields."""
-        if self.destroys is not None:
-            return list(self.declared("destroys")) if changed else []
-        broken = (name for name, each in MEANINGS.items() if set(each.broken_by) & set(changed))
-        return [name for name in broken if name not in self.declared("keeps")]
+        doubtful = [] if self.is_ours() else facts.broken_by(changed)
+        declared = self.declared("destroys") if changed else ()
+        return [*declared, *(name for name in doubtful if name not in self.declared("keeps"))]
 
     every: PositiveInt = 1
     """Apply it after each so many steps."""

@@ -12,7 +12,7 @@ from hpclat.options.base import kind_of
 from hpclat.plan.kinds import Background, Fluctuations, Operation, Part
 from hpclat.plan.registry import kinds
 from hpclat.plan.setting import Setting
-from hpclat.state.facts import MEANINGS
+from hpclat.state.facts import broken_by
 from hpclat.state.parts import Course, classes_in
 
 
@@ -45,7 +45,7 @@ def course_in(header: Header) -> Course:
         return course
     course, known = Course(-1 if header.step else 0), {kind_of(each): each for each in kinds()[Operation]}
     for table in (header.job or {}).get("operations", ()):
-        names = [name for name, each in MEANINGS.items() if each.broken_by]
+        names = broken_by("UEae")
         if model := known.get(table.get("kind")):
             names = cast(Operation, model.model_construct(**table)).spoils("UEae")
         course.lost |= dict.fromkeys(names, f'the operation "{table.get("kind")}"')

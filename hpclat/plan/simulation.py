@@ -1,5 +1,6 @@
 """The fields of one run behind a small interface: step, measure, get, set, save and load."""
 
+import itertools
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -28,7 +29,7 @@ from hpclat.plan.setting import Setting
 from hpclat.plan.waiting import Waiting
 from hpclat.state import finite, standard, tiling
 from hpclat.state.blocks import checked_block, require_field, set_block
-from hpclat.state.facts import EXPANDING, KNOWN_VACUUM, SECOND_ORDER
+from hpclat.state.facts import EXPANDING, SECOND_ORDER, broken_by
 from hpclat.state.fields.field import Field
 from hpclat.state.history import History
 from hpclat.state.integrators import Integrator
@@ -230,6 +231,7 @@ class Simulation:
             overwrite = checked("save", "overwrite", overwrite, bool)
             if not overwrite and on_first_rank(self.state.lattice.world, lambda: os.path.lexists(file)):
                 raise InputError(f"{file} exists. Choose another name, or pass overwrite=True")
+            self._note_changes()
             self._carry_second_order()
             save_state(self.state, file, equal_time=not exact, seed=self.seed)
 
@@ -328,6 +330,7 @@ class Simulation:
             dt, steps = checked("step", "dt", dt, float), checked("step", "steps", steps, int)
             if steps < 0:
                 raise InputError(f"steps = {steps} must not be negative. To go back, make dt negative")
+            self._note_changes()
             self._carry_second_order()
             self._forces.note(self.state)
             waiting = self._waiting
@@ -358,6 +361,7 @@ class Simulation:
         """
         with self._call("measure", observable=observable):
             self.state.watch_links()
+            self._note_changes()
             part = None if observable is None else as_part(Observable, observable, "measure")
             if part is not None:
                 self._check(part)
@@ -419,7 +423,7 @@ class Simulation:
                 self._tracker.restart()
             self.state.course.began = self.steps_taken
             self.state.course.lost.pop(SECOND_ORDER, None)
-            self.state.lose([KNOWN_VACUUM], f'set("{name}")')
+            self._note_changes()
 
     def get_e_mod(self, dt: float) -> NDArray[Any]:
         """Like `get("e")`, but in the paper's other variable, e_mod = phi(-i dt ad_E) e.
@@ -483,8 +487,7 @@ class Simulation:
             else:
                 field = Field(self.state.lattice, "group", directions=1)
                 field.set(checked_block(self.state, "V", V))
-                if complaint := transformation.complaint_of_arrays(self.state):
-                    self.state.lattice.warnings.give(None, complaint)
+                transformation.require_laws(self.state, known=True)
                 transformation.gauge_transform(self.state, field)
 
     def fix_coulomb(
@@ -548,6 +551,16 @@ class Simulation:
             copy.state.U.assign(flow.flowed(self.state, flow_time, flow_step).U)
             return copy
 
+    def _note_changes(self) -> None:
+        """Those that a script has made. Second-order fields that have taken no step can begin afresh."""
+        state, names = self.state, self.state.newly_set()
+        flags = state.lattice.world.max([int(name in names) for name in "UEae"]) if self.modes else ()
+        for name in itertools.compress("UEae", flags):
+            if fresh := state.course.began == self.steps_taken:
+                state.set_second_order(False)
+            lost = [each for each in broken_by(name) if not (fresh and each == SECOND_ORDER)]
+            state.lose(lost, f"setting {name} by hand")
+
     def _carry_second_order(self, wanted: bool = False) -> None:
         """Begin the second-order fields if they are or were `wanted`, unless that is too late."""
         state, course = self.state, self.state.course
@@ -607,6 +620,7 @@ class Simulation:
             start.apply(state, self.seed)
         finally:
             state.checked = None
+        state.newly_set()
         state.origin.setdefault(family, table_of(start))
         if isinstance(start, Fluctuations) and not state.part(Sets) and start.count == self.modes > 0:
             state.keep(start.sets())

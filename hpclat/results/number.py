@@ -171,6 +171,8 @@ class Number:
                 else _at(x[known], np.column_stack([value, blur])[known], point, SAME, "--points")
             )
             blur = abs(blur) + abs(further)
+        if series.quantity(self.name).diverges:
+            warnings.append(f"{self.text} diverges as the spacing falls, so no fit gives a limit of it")
         when = f"at the time {time:.6g} {series.quantity('time').unit}"
         if fitted and not self.name.startswith(("first_", "last_")):
             when = when.replace("at", "from the measurements up to", 1)

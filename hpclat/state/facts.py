@@ -3,6 +3,7 @@
 A fact is its name, so that a user's class can say `keeps = ("gauge",)`.
 """
 
+from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 
@@ -43,6 +44,11 @@ def fact(
     """
     MEANINGS[name] = Meaning(needs, remedy, source, broken_by, implies)
     return name
+
+
+def broken_by(changed: Collection[str]) -> list[str]:
+    """The facts that a change of these fields destroys, unless it is known to keep them."""
+    return [name for name, each in MEANINGS.items() if set(each.broken_by) & set(changed)]
 
 
 STATIC = fact("static_box", "assumes a static box", 'Remove it, or set geometry = "static"')

@@ -94,13 +94,16 @@ def measure(state: State) -> dict[str, Any]:
     if (large := violation > of_modes * terms).any():
         fluctuations.totals[large & (terms <= of_modes * volume * squared_sizes(now))] = 0
     # A metric that is more than rounding has a meaning, and then its denominator needs the equal time.
-    if now.electric_lag and (_metric(background) > rounding or (_metric(fluctuations) > of_modes).any()):
+    if now.electric_lag and _metric(background) > rounding:
         return measure(now.equal_time())
+    violations = _metric(fluctuations)
+    if now.electric_lag and (violations > of_modes).any():  # The background's bits must not depend on that.
+        violations = measure(now.equal_time())["gauss/fluctuations"]
     return {
         "energy/electric": electric,
         "energy/magnetic": magnetic,
         "gauss/background": float(_metric(background)),
-        "gauss/fluctuations": _metric(fluctuations),
+        "gauss/fluctuations": violations,
         "links/distance": math.sqrt(distance / 3),
     } | ({"gauss/second_order": _second_order_metric(now, rounding)} if now.second_order else {})
 

@@ -168,6 +168,13 @@ class State:
         fields = {name: getattr(self, name) for name in self._synchronised}
         return {name: (each, each.version - self._synchronised[name]) for name, each in fields.items()}
 
+    def newly_set(self) -> list[str]:
+        """The fields whose `set` has been called since this was last asked, on this rank."""
+        names = [name for name in "UEae" if getattr(self, name).was_set]
+        for name in names:
+            getattr(self, name).was_set = False
+        return names
+
     def recorded_origin(self) -> dict[str, Any]:
         """The `origin` with the warnings that have been given since."""
         return self.lattice.warnings.stored | self.origin

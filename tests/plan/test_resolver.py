@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -240,3 +241,84 @@ def test_a_script_stores_its_warnings_and_new_modes_drop_those_of_the_old(tmp_pa
     loaded.save(tmp_path / "lawful.h5")
     Simulation.load(tmp_path / "lawful.h5")
     assert not capsys.readouterr().err
+
+
+class Damping:
+    apply = Damp.apply.__wrapped__
+
+
+class MixedIn(Damping, hpclat.Operation):
+    pass
+
+
+class Confessing(Damp):
+    destroys = ("gauge",)
+
+
+@pytest.mark.parametrize("damp", [MixedIn().apply, Confessing().apply, partial(Damping.apply, None)])
+def test_no_way_of_changing_the_fields_goes_unnoticed(damp):
+    simulation = Simulation(SHAPE, background="random", fluctuations="random", second_order=True)
+    simulation.step(0.1)
+    damp(simulation.state, 1)
+    with pytest.raises(InputError, match=r'"one_loop".*(MixedIn|damp|setting E by hand)'):
+        simulation.measure("one_loop")
+
+
+def test_modes_that_are_set_by_hand_before_a_step_begin_their_second_order_afresh():
+    keys = {"background": WARM, "fluctuations": WAVES, "second_order": True}
+    simulation = Simulation(SHAPE, **keys)
+    for field in (simulation.state.a, simulation.state.e):
+        field.set(2 * field.get())
+    expected = 4 * Simulation(SHAPE, **keys).measure("one_loop")["energy_density"]
+    assert simulation.measure("one_loop")["energy_density"] == pytest.approx(expected, rel=1e-9)
+
+
+def test_links_that_are_set_may_be_in_another_gauge():
+    simulation = Simulation(SHAPE, fluctuations=KICK)
+    simulation.set("U", simulation.get("U"))
+    with pytest.raises(InputError, match=r'"response".*setting U'):
+        simulation.measure("response")
+
+
+def test_squares_by_direction_are_not_taken_for_colours(capsys):
+    simulation = Simulation(SHAPE, background=WARM)
+    simulation.state.arrays["squares"] = np.moveaxis(np.square(simulation.get("E")).sum(-1), 0, 3)
+    assert simulation.fix_coulomb().converged
+    assert "'squares'" in capsys.readouterr().err
+
+
+def test_batches_of_a_class_without_a_kind_resume_and_join_though_only_one_is_charged(tmp_path):
+    class Charged(hpclat.Divisible):
+        count: ClassVar[int] = 2
+
+        def make(self, state, seed, chosen):
+            self.make_room(state, chosen)
+            noise = np.moveaxis(hpclat.random_numbers(state, seed, "e", (3, 3)), 3, 0)
+            state.e.set(np.array([mode * noise for mode in chosen]))
+
+    for steps in (5, 10):
+        job = tiny_job(tmp_path, {"fluctuations": Charged(), "evolution.batch": 1, "evolution.steps": steps})
+        assert hpclat.run(job, resume=True, quiet=True).finished
+    assert (datasets(tmp_path / "measurements.h5")["gauss/fluctuations"][-1] > 0.1).tolist() == [False, True]
+
+
+def test_a_force_cannot_read_what_a_measurement_writes(tmp_path):
+    @hpclat.density(sites=True)
+    def rate(x, U, E):
+        return E[0, x].dot(E[0, x])
+
+    @hpclat.force
+    def drag(x, U, E, i, rate):
+        return -rate[x] * E[i, x]
+
+    with pytest.raises(InputError, match=r'"drag" reads rate, which observables\.0'):
+        tiny_job(tmp_path, {"forces": [drag], "observables": [rate]})
+
+
+def test_an_inner_product_that_is_not_conserved_draws_a_warning(tmp_path):
+    changes = {"background": WARM, "fluctuations": WAVES, "observables": [{"kind": "inner_product"}]}
+    for name, operations in {"plain": [], "damped": [Damp()]}.items():
+        hpclat.run(tiny_job(tmp_path / name, changes | {"operations": operations}), quiet=True)
+        run = hpclat.read_run(tmp_path / name)
+        warnings = hpclat.report(run, run.observables["inner_product"]).warnings
+        assert any("changes by" in each for each in warnings) == bool(operations)

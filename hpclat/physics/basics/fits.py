@@ -17,6 +17,7 @@ PARTS = {"electric": "energy/electric", "magnetic": "energy/magnetic"}
 CONSTRAINTS = {
     "gauss/background": ("background", "Gauss metric"),
     "gauss/fluctuations": ("fluctuations", "Gauss metric"),
+    "gauss/second_order": ("second order", "Gauss metric"),
     "links/distance": (None, "link distance from the group"),
 }
 DRIFT = Quantity("relative change of the energy")

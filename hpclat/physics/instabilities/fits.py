@@ -223,3 +223,20 @@ def inhomogeneous_share(run: Run, series: Series) -> Findings:
     label = "share of the electric energy with k_z other than 0"
     share = series.estimate(lambda energy: energy[-1, 1:].sum() / (energy[-1].sum() or 1.0), "background")
     yield Finding(f"{label}, at last: {{0:.3g}}", inhomogeneous_share=Fitted(Quantity(label), *share))
+
+
+LARGEST_DRIFT = 1e-3
+
+
+@fit("inner_product")
+def conservation(run: Run, series: Series) -> Findings:
+    products = series["inner_product"].reshape(len(series.time), -1)
+    products = products[np.isfinite(products).all(axis=1)]
+    if (
+        products[:1].any()
+        and (drift := abs(products - products[0]).max() / abs(products[0]).max()) > LARGEST_DRIFT
+    ):
+        yield FitWarning(
+            f"the inner product changes by {drift:.2g} of its size. The modes were mixed or damped, "
+            "their growth has left only rounding, or an earlier release recorded them as rescaled"
+        )

@@ -1,6 +1,7 @@
 """Files of nucleons, and maps of g^2 mu. Needs no MPI."""
 
 import functools
+import re
 from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
@@ -68,17 +69,27 @@ def _in_table(table: Table, path: Path, mass_number: int | None, key: str) -> tu
     """The positions of all nucleons, and how many of them the file's layout puts in one nucleus."""
     numbers, names, blocks = table
     columns, whole = numbers.shape[1], np.all(numbers % 1 == 0, axis=0)
+    starts = np.zeros(len(numbers), bool)
     if {"x", "y"} <= set(names):
+        for name, column in zip(names, numbers.T, strict=True):
+            if re.match("ev|conf|nucleus", name):
+                starts |= np.diff(column, prepend=np.nan) != 0
+            elif re.fullmatch("i|id|n|no|index|nucleon|number", name):
+                starts |= (column == column[0]) & (np.ptp(column) >= 2)
         positions = numbers[:, [names.index(axis) for axis in "xyz" if axis in names]]
+    elif {"r", "rho", "theta", "phi"} & set(names):
+        raise InputError(f"{path} has the columns {' '.join(names)}. Give the positions as x y z")
     elif columns > 3 and columns == 3 * (mass_number or columns // 3) and not whole[3:].all():
         if columns == 6 and mass_number is None:
             raise InputError(f"{path} has six columns. For a deuteron on each line give {key}. {_NAME_THEM}")
         return numbers.reshape(-1, 3), columns // 3
     else:
         first = int(columns > 2 and whole[0] and not whole.all() and _is_index(numbers[:, 0], path))
-        positions = numbers[:, first : first + 3]
+        positions, starts = numbers[:, first : first + 3], (numbers[:, 0] == numbers[0, 0]) & bool(first)
         if columns < 2 or not whole[first + 3 :].all():
             raise InputError(f"{path} has {columns} columns, and not a line for each nucleon. {_NAME_THEM}")
+    if starts.sum() > 1:  # A column counts the nuclei, or the nucleons of each.
+        blocks[:] = np.diff(np.flatnonzero(starts), append=len(starts)).tolist()
     in_blocks = len(set(blocks)) == 1 and blocks[0] > 1 and mass_number != len(positions)
     return positions, blocks[0] if in_blocks else len(positions)
 

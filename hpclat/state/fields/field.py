@@ -32,6 +32,9 @@ class Field(Cells):
     Modes may be in `single` precision on any lattice. No method here is collective.
     """
 
+    was_set = False
+    """Whether `set`, the way of users, has changed it since its state last asked."""
+
     def __init__(
         self,
         lattice: Lattice,
@@ -216,6 +219,7 @@ class Field(Cells):
                     "Modes need twists to be complex"
                 )
             values = values.real
+        self.was_set = True
         parts = self._by_mode_and_direction(values)
         for mode, direction in np.ndindex(parts.shape[:2]):
             self.write(self._with_wave(parts[mode, direction], mode, -1), direction, mode)

@@ -66,24 +66,23 @@ def _rotated(values: NDArray[Any], V: Field) -> NDArray[Any]:
     return result.reshape(values.shape)
 
 
-def complaint_of_arrays(state: State) -> str | None:
-    """About the first of a user's arrays that may carry colour, and has no law. Not collective."""
+def require_laws(state: State, known: bool = False) -> None:
+    """Refuse a change of gauge that would leave behind a user's array which may carry colour. Collective.
+
+    A warning does if the change is `known` to the user, or if the array is nowhere negative, as squares are.
+    """
     group = state.lattice.group
     for name, values in sorted(state.arrays.items()):
         axes, kind = np.shape(values)[3:], np.asarray(values).dtype.kind
         matrices = kind == "c" and group.colours in axes
         if name not in _laws(state) and kind in "fc" and (matrices or group.dimension in axes):
-            return (
-                f"state.arrays[{name!r}] may carry colour, and a change of gauge would leave it behind. Call "
+            complaint = (
+                f"state.arrays[{name!r}] may carry colour, and a change of gauge leaves it behind. Call "
                 f'state.declare_array({name!r}, "adjoint"), or give "invariant" if it is to stay as it is'
             )
-    return None
-
-
-def require_laws(state: State) -> None:
-    """Before a change of gauge that the user cannot know, and so cannot make up for."""
-    if complaint := complaint_of_arrays(state):
-        raise InputError(complaint)
+            if not known and state.lattice.world.max(int(kind == "c" or bool(np.any(values < 0)))):
+                raise InputError(complaint)
+            state.lattice.warnings.give(None, complaint)
 
 
 @compiled

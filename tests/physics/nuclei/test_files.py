@@ -1,7 +1,5 @@
 """Nucleons and maps, in the forms that people keep them."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -14,7 +12,7 @@ from hpclat.state.fields.lattice import Lattice
 from tests.support.manual import ROOT
 
 THREE = np.random.default_rng(1).normal(size=(3, 4, 3)).round(3)
-TRENTO = Path("/work/shared/nuclei/trento-event.dat")
+TRENTO = ROOT.parent / "shared/nuclei/trento-event.dat"
 
 
 def lines(rows, form="{} {} {}"):
@@ -38,6 +36,8 @@ def collision(**keys):
         lines(THREE[0], "{n} {} {}"),
         lines(THREE[0], "{n} {} {} {}"),
         lines(THREE[0], "{} {} {}\n"),
+        "z_fm x_fm y_fm\n" + lines(THREE[0], "{2} {0} {1}"),
+        "# protons\n" + lines(THREE[0, :2]) + "# neutrons\n" + lines(THREE[0, 2:]),
         "t,z,y,x\n" + lines(THREE[0], "0.5,{2},{1},{0}"),
     ],
 )
@@ -50,6 +50,9 @@ def test_one_nucleus_is_found_among_other_columns(tmp_path, text):
     [
         ("\n".join(map(lines, THREE)), None),
         ("".join(f"# event {n}\n" + lines(each, "{n} {} {} {}") for n, each in enumerate(THREE)), None),
+        ("".join(lines(each, "{n} {} {} {}") for each in THREE), None),
+        ("event x y z\n" + "".join(lines(each, f"{n} {{}} {{}} {{}}") for n, each in enumerate(THREE)), None),
+        ("".join(lines(each) + f"# end of event {n}\n" for n, each in enumerate(THREE)), None),
         (lines(THREE.reshape(3, 12), "{} " * 12), None),
         (lines(THREE.reshape(12, 3), "{} {} {} {flag}"), 4),
         (THREE.astype("<f4").tobytes(), 4),
@@ -63,6 +66,7 @@ def test_many_nuclei_are_kept_apart(tmp_path, content, mass_number):
     ("content", "mass_number", "cause"),
     [
         ("", None, "empty"),
+        ("r theta phi\n" + lines(THREE[0]), None, "as x y z"),
         ("0 nan\n", None, "finite"),
         (lines(THREE[0], "{flag} {} {} {}"), None, "first column"),
         (lines(THREE[0], "0.5 {} {} {}"), None, "Name the columns"),
