@@ -98,7 +98,7 @@ def _paint_last(runs: Sequence[Run], found: Found, name: str, axes: Axes) -> Non
         axes.plot(nu, values[0] * series["nu"][0] / nu, "--", color="0.45", linewidth=0.8, label="tail")
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:g}")
-    legend(axes)
+    legend(axes, frameon=True)
 
 
 def _paint_integrals(runs: Sequence[Run], found: Found, name: str, axes: Axes) -> None:

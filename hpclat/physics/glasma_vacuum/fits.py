@@ -205,7 +205,7 @@ def corrections(run: Run, series: Series) -> Findings:
         )
         if (window := window_of(series)) and "tail_energy_density" in series.datasets:
             yield from _running(series, window)
-        yield from _few_samples(run)
+        yield from _few_samples(run) if form == "renormalised" else ()
 
 
 @fit("gluons")

@@ -11,6 +11,7 @@ At a small tau, and with the wave number nu that the lattice feels, such a mode 
 
 S_V is `Polarisations.reflection` between Ad(V^dag) and Ad(V). All S are unitary, so an orthonormal set of phi
 is one of X- too. It is X-, the larger part, that is chosen here.
+The modes are orthonormal up to terms in tau^2, and their matching to the lattice is ambiguous at order a.
 """
 
 import cmath

@@ -173,7 +173,7 @@ def test_info_leads_with_the_best_form_and_marks_what_has_no_limit(driven, tmp_p
     assert marked == [True, not driven, not driven]
     assert ("without the counterterm" in printed) is not driven
     assert f"{'renormalised' if driven else 'subtracted'} one-loop corrections" in printed
-    assert "noise grows as 1/a" in printed
+    assert ("noise grows as 1/a" in printed) is driven
     if driven:
         results = load_results(tmp_path)["one_loop"]
         whole, running = (
