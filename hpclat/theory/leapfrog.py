@@ -14,28 +14,22 @@ from collections.abc import Sequence
 from hpclat.backend.lanes import Real
 from hpclat.backend.views import Site, each_mode
 from hpclat.theory import AXES, CYCLIC, Adjoint, Links
-from hpclat.theory.algebra import Algebra, Matrix
-from hpclat.theory.plaquette import carried_variation, closed, detour, field_strength_variation
+from hpclat.theory.algebra import Algebra
+from hpclat.theory.plaquette import carried_variation, field_strength, field_strength_variation, plaquette
 
 
-def magnetic_messages(
-    x: Site, U: Links, i: int, j: int, around: Matrix, F: Algebra | None = None
-) -> dict[Site, Algebra]:
-    """B = [P_ij]_ah, which may be known as F, at the corners x, x + i and x + j. `around` is the `detour`.
-
-    To close the loop at x + i costs less than to carry B there.
-    """
-    F = closed(U[i, x], around) if F is None else F
-    return {x: F, x + i: closed(around.H, U[i, x].H), x + j: U[j, x].H.transport(F)}
+def magnetic_messages(x: Site, U: Links, i: int, j: int, F: Algebra | None = None) -> dict[Site, Algebra]:
+    """B = [P_ij]_ah, which may be known as F, carried to the corners x, x + i and x + j."""
+    F = field_strength(x, U, i, j) if F is None else F
+    return {x: F} | {x + side: U[side, x].H.transport(F) for side in (i, j)}
 
 
 def send_magnetic(x: Site, B: Adjoint, b: Adjoint, U: Links, a: Adjoint, *_: object) -> None:
     P, F = {}, {}
     for k, i, j in CYCLIC:
-        around = detour(x, U, i, j)
         if a.modes:
-            P[k] = U[i, x] @ around.H
-        messages = magnetic_messages(x, U, i, j, around, P[k].ah() if a.modes else None)
+            P[k] = plaquette(x, U, i, j)
+        messages = magnetic_messages(x, U, i, j, P[k].ah() if a.modes else None)
         for site, message in messages.items():
             B[k, site] = message
         F[k] = messages[x]

@@ -46,11 +46,6 @@ def field_strength(x: Site, U: Links, i: int, j: int) -> Algebra:
     return closed(*two_paths(x, U, i, j))
 
 
-def detour(x: Site, U: Links, i: int, j: int) -> Matrix:
-    """The way from x to x + i along the other three sides, so that P_ij = U_i(x) detour^dag."""
-    return U[j, x] @ U[i, x + j] @ U[j, x + i].H
-
-
 def path_variation(x: Site, U: Links, a: Adjoint, i: int, j: int) -> Algebra:
     """a_i(x) + a_j(x + i -> x): the variation, on the left, of the path U_i(x) U_j(x + i)."""
     return a[i, x] + U[i, x].transport(a[j, x + i])

@@ -19,7 +19,6 @@ from hpclat.theory.algebra.taylor import Direction
 from hpclat.theory.derivatives.colour import NO_ANGLE, Link, Vector, angle_of
 from hpclat.theory.derivatives.fields import VaryingField, varying
 from hpclat.theory.leapfrog import kicked, magnetic_messages
-from hpclat.theory.plaquette import detour, field_strength
 
 
 def send_magnetic(
@@ -35,10 +34,9 @@ def send_magnetic(
 ) -> None:
     links: Any = VaryingField(U, order=2)
     for k, i, j in CYCLIC:
-        for site, value in magnetic_messages(x, U, i, j, detour(x, U, i, j)).items():
-            B[k, site] = value
-        F: Any = field_strength(x, links, i, j)  # For a series it is cheaper to carry B to both corners.
-        messages = {x: F} | {x + side: links[side, x].H.transport(F) for side in (i, j)}
+        messages: dict[Site, Any] = magnetic_messages(x, links, i, j)
+        for site, message in messages.items():
+            B[k, site] = message.value
         for one_set, a2_set, b2_set in each_mode(sets, a2, b2):
             along = Direction(a2_set)
             totals = {site: Running(along.term(message, 1)) for site, message in messages.items()}

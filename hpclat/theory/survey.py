@@ -13,7 +13,7 @@ from hpclat.backend.views import Site, SumView, each_mode
 from hpclat.theory import AXES, CYCLIC, Adjoint, Links, energy, gauss
 from hpclat.theory.leapfrog import kicked, magnetic_messages
 from hpclat.theory.links import squared_distance_from_group
-from hpclat.theory.plaquette import detour
+from hpclat.theory.plaquette import closed, two_paths
 
 ELECTRIC, MAGNETIC, DISTANCE, TERMS = range(4)
 """The places in `sums`. If they are wanted `apart`, the six terms of H follow without their weights."""
@@ -24,9 +24,9 @@ def send(
 ) -> None:
     sums, beta, magnetic = others[0], others[-1], []
     for k, i, j in CYCLIC:
-        around = detour(x, U, i, j)
-        magnetic.append(energy.between(U[i, x], around))
-        for site, message in magnetic_messages(x, U, i, j, around).items():
+        paths = two_paths(x, U, i, j)
+        magnetic.append(energy.between(*paths))
+        for site, message in magnetic_messages(x, U, i, j, closed(*paths)).items():
             B[k, site] = message
     sums.add(sum(beta[k] * magnetic[k] for k in AXES), MAGNETIC)
     for k in AXES if apart else ():
