@@ -34,15 +34,15 @@ if TYPE_CHECKING:
     from hpclat.physics.nuclei.saturation import saturation_scale as saturation_scale
     from hpclat.physics.plasma.backgrounds import SpectrumBackground as SpectrumBackground
     from hpclat.physics.spectra.fits.response import spectral_function as spectral_function
+    from hpclat.plan.initial import Background as Background
+    from hpclat.plan.initial import Divisible as Divisible
+    from hpclat.plan.initial import Fluctuations as Fluctuations
     from hpclat.plan.job import Job as Job
     from hpclat.plan.job import load_job as load_job
-    from hpclat.plan.kinds import Background as Background
-    from hpclat.plan.kinds import Divisible as Divisible
-    from hpclat.plan.kinds import Fluctuations as Fluctuations
     from hpclat.plan.kinds import Force as Force
-    from hpclat.plan.kinds import Integral as Integral
-    from hpclat.plan.kinds import Observable as Observable
     from hpclat.plan.kinds import Operation as Operation
+    from hpclat.plan.observable import Integral as Integral
+    from hpclat.plan.observable import Observable as Observable
     from hpclat.plan.registry import built_in as built_in
     from hpclat.plan.registry import register as register
     from hpclat.plan.setting import Setting as Setting
@@ -77,21 +77,21 @@ if TYPE_CHECKING:
     from hpclat.theory.plaquette import plaquette as plaquette
 
 _MODULES = {
-    "Background": "plan.kinds",
+    "Background": "plan.initial",
     "Dimension": "options.dimension",
-    "Divisible": "plan.kinds",
+    "Divisible": "plan.initial",
     "Finding": "results.fits",
     "FitWarning": "results.fits",
     "Fitted": "results.fits",
-    "Fluctuations": "plan.kinds",
+    "Fluctuations": "plan.initial",
     "Force": "plan.kinds",
     "GaugeFixing": "state.solvers.coulomb",
     "InputError": "errors",
-    "Integral": "plan.kinds",
+    "Integral": "plan.observable",
     "Job": "plan.job",
     "Limits": "studies.continuum.showing",
     "Modes": "api.modes",
-    "Observable": "plan.kinds",
+    "Observable": "plan.observable",
     "Operation": "plan.kinds",
     "Outcome": "execution.progress",
     "Quantity": "quantity",

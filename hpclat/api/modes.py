@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hpclat.errors import InputError
 from hpclat.options.arguments import checked_array
 from hpclat.options.base import kind_name
-from hpclat.plan.kinds import Divisible
+from hpclat.plan.initial import Divisible
 from hpclat.plan.setting import Setting
 from hpclat.state.sets import Sets
 from hpclat.state.solvers.gauss import restore_fluctuations

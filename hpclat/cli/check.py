@@ -96,7 +96,7 @@ def _of_run(job: "Job", ranks: int, room: float) -> _Report:
     lines |= {
         "batches": list(described(job, ranks, at_once)) if batched else [],
         "values": physical_values(job),
-        "fields": job.background.remarks(job.lattice.shape, [job.seed]),
+        "fields": job.background.opening_remarks(job.lattice.shape, [job.seed]),
     }
     return _Report(lines, ranks * needs.memory, disk)
 
@@ -134,7 +134,7 @@ def _of_scan(job: "Job", ranks: int) -> _Report:
         "fields": [
             line
             for each in (job, last)[: 2 - same]
-            for line in each.background.remarks(each.lattice.shape, seeds)
+            for line in each.background.opening_remarks(each.lattice.shape, seeds)
         ],
     }
     return _Report(rows, memory, most)

@@ -107,7 +107,9 @@ def _begin(job: Job, directory: RunDirectory, pacer: Pacer, resume: bool, silent
             announce(simulation, max(job.modes, simulation.modes), resumed=found is not None)
             for line in physical_values(job):
                 say(f"  {line}")
-            for line in job.background.remarks(job.lattice.shape, [job.seed]) if found is None else ():
+            for line in (
+                job.background.opening_remarks(job.lattice.shape, [job.seed]) if found is None else ()
+            ):
                 say(f"  {line}")
         return loop.run(silent)
 

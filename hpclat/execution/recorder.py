@@ -11,9 +11,10 @@ from hpclat.errors import CollectiveError, InputError, RunError, warn
 from hpclat.execution.directory import RunDirectory
 from hpclat.formats.hdf5 import NewerFormatError
 from hpclat.formats.logbook import Logbook
-from hpclat.formats.origin import doubts_in
+from hpclat.formats.origin import stored_warnings
 from hpclat.plan.job import Job, require_same_options, tables_of
-from hpclat.plan.kinds import Observable, Part
+from hpclat.plan.kinds import Part
+from hpclat.plan.observable import Observable
 from hpclat.plan.setting import Setting
 from hpclat.plan.simulation import Simulation
 from hpclat.state import finite, standard
@@ -103,7 +104,7 @@ class Recorder:
                 self.latest, self.latest_step = self.standard(), state.steps_taken
                 self._append(name, self.latest)
             else:
-                self._append(name, self._inspected(name, observable, observable.measured(state)))
+                self._append(name, self._inspected(name, observable, observable.measure_for_record(state)))
 
     def standard(self) -> dict[str, Any]:
         """The standard measurement, or a `RunError` if the fields are too large for it."""
@@ -119,7 +120,7 @@ class Recorder:
     def _keep_warnings(self) -> None:
         """Put the state's warnings into the origin of the measurements. Not collective."""
         job = self.logbook.job
-        if warnings := doubts_in(self.simulation.state.recorded_origin()):
+        if warnings := stored_warnings(self.simulation.state.recorded_origin()):
             self.logbook.job = {**job, "origin": job.get("origin", {}) | warnings}
 
     def publish(self, status: str = "running") -> None:

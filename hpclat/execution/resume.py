@@ -14,7 +14,7 @@ from hpclat.formats.state import OtherRanksError, restore_state
 from hpclat.options.base import kind_name
 from hpclat.plan.implied import inherited
 from hpclat.plan.job import Job
-from hpclat.plan.kinds import Integral
+from hpclat.plan.observable import Integral
 from hpclat.plan.records import NOT_PHYSICS, differences, flatten
 from hpclat.plan.simulation import Simulation
 from hpclat.results.combining import changed_inputs, merged_inputs

@@ -48,7 +48,7 @@ def of_fluctuations(origin: Mapping[str, Any]) -> Origin:
     return {key: value for key, value in origin.items() if key.startswith(_OF_MODES)}
 
 
-def doubts_in(origin: Mapping[str, Any] | None) -> dict[str, str]:
+def stored_warnings(origin: Mapping[str, Any] | None) -> dict[str, str]:
     return {key: text for key, text in (origin or {}).items() if key.startswith(STORED)}
 
 

@@ -14,7 +14,7 @@ from hpclat.formulas import reductions
 from hpclat.formulas.expansion import Expansion
 from hpclat.formulas.formula import Formula
 from hpclat.formulas.renormalisation import FORMS, Renormalisation, Term
-from hpclat.plan.kinds import Measurement, Observable
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.quantity import Quantity, tidied
 from hpclat.state.state import State
 from hpclat.theory.derivatives.numbers import noun

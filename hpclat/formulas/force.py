@@ -11,7 +11,8 @@ from hpclat import subjects
 from hpclat.formulas.calling import Call
 from hpclat.formulas.expansion import wrapped
 from hpclat.formulas.formula import Formula, of_time
-from hpclat.plan.kinds import HALF_STEPS, Footprint, Force
+from hpclat.plan.kinds import Footprint, Force
+from hpclat.plan.observable import HALF_STEPS
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import EXACT_STEP, LEAPFROG, MEANINGS, SECOND_ORDER
 from hpclat.state.fields.field import Field, Kind
@@ -69,7 +70,7 @@ class FormulaForce(Formula, Force):
         return Footprint(passing=len(self.inputs) * setting.algebra_reals)
 
     def acting(self, state: State, seed: int, name: str) -> Acting:
-        state.lose(set(self.destroys) - {HALF_STEPS}, self.named())
+        state.lose(set(self.destroys) - {HALF_STEPS}, self.in_a_message())
         noises = {key: Field(state.lattice, kind) for key, kind in _NOISES.items() if key in self.inputs}
         supplied = self._supplied(state, **noises)
 

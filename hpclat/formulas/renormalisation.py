@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import PositiveFloat, field_validator
 
 from hpclat.formulas.expansion import Expansion, Reduction
-from hpclat.plan.kinds import Measurement, Observable
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.quantity import SHARE_SIZES, SHARES, Quantity
 from hpclat.state.facts import KNOWN_VACUUM
 from hpclat.state.fields.field import Field

@@ -6,7 +6,8 @@ from typing import Literal
 from pydantic import SerializeAsAny
 
 from halo.split import Triple
-from hpclat.plan.kinds import Divisible, Fluctuations, Part
+from hpclat.plan.initial import Divisible, Fluctuations
+from hpclat.plan.kinds import Part
 from hpclat.plan.setting import Setting
 from hpclat.state.sets import Sets
 from hpclat.state.state import State
@@ -24,11 +25,11 @@ class Batch(Fluctuations):
     def count(self) -> int:
         return self.stop - self.first
 
-    def declared(self, which: str) -> tuple[str, ...]:
-        return self.of.declared(which)
+    def declared_facts(self, which: str) -> tuple[str, ...]:
+        return self.of.declared_facts(which)
 
-    def named(self) -> str:
-        return self.of.named()
+    def in_a_message(self) -> str:
+        return self.of.in_a_message()
 
     def twists(self, setting: Setting) -> Sequence[Sequence[float]] | None:
         twists = self.of.twists(setting)
@@ -51,9 +52,9 @@ def obstacle(fluctuations: Fluctuations, parts: Iterable[Part]) -> str | None:
     """Why these fluctuations cannot run in batches with these operations and observables, if they cannot."""
     # A subclass with an `apply` of its own has modes that its `make` knows nothing of.
     if type(fluctuations).apply is not Divisible.apply:
-        return f"{fluctuations.named()} makes all its modes at once"
+        return f"{fluctuations.in_a_message()} makes all its modes at once"
     for part in parts:
-        name = part.named()
+        name = part.in_a_message()
         if part.in_batches is False:
             return f"{name} needs all modes at once"
         if part.in_batches is None and not part.is_ours():

@@ -13,7 +13,7 @@ from hpclat.formats.header import read_header
 from hpclat.formats.origin import Origin, of_background, of_fluctuations, origin_of
 from hpclat.options.dimension import Scale
 from hpclat.options.validation import Checker
-from hpclat.plan.kinds import Background, Fluctuations, Sized
+from hpclat.plan.initial import Background, Fluctuations, Sized
 from hpclat.plan.sections import LatticeOptions, OutputOptions
 from hpclat.plan.units import DEFAULT_COUPLING, SAME_LENGTH, UnitsOptions, scale_of
 from hpclat.state.watches import SAFE_A_ETA

@@ -24,8 +24,10 @@ from hpclat.options.validation import Checker
 from hpclat.plan.batch import Batch, obstacle
 from hpclat.plan.exports import export_bytes
 from hpclat.plan.implied import fill_in
-from hpclat.plan.kinds import Background, Divisible, Fluctuations, Force, Observable, Operation, Part
+from hpclat.plan.initial import Background, Divisible, Fluctuations
+from hpclat.plan.kinds import Force, Operation, Part
 from hpclat.plan.members import Member
+from hpclat.plan.observable import Observable
 from hpclat.plan.records import differences
 from hpclat.plan.registry import kinds
 from hpclat.plan.resolver import with_kinds
@@ -86,8 +88,8 @@ class Job(Options):
         for force in self.forces:
             for entry in owners.keys() & set(getattr(force, "inputs", ())):
                 raise ValueError(
-                    f"{force.named()} reads {entry}, which observables.{owners[entry]} changes only when "
-                    "it is measured. Call that formula within the force instead"
+                    f"{force.in_a_message()} reads {entry}, which observables.{owners[entry]} changes only "
+                    "when it is measured. Call that formula within the force instead"
                 )
         return self
 
@@ -112,7 +114,7 @@ class Job(Options):
     @model_validator(mode="after")
     def _add_records(self) -> Self:
         asked = set(map(type, self.observables))
-        unasked = (each for each in self.background.records() if type(each) not in asked)
+        unasked = (each for each in self.background.implied_observables() if type(each) not in asked)
         object.__setattr__(self, "observables", (*self.observables, *unasked))
         return self
 
@@ -178,7 +180,7 @@ class Job(Options):
     @property
     def second_order(self) -> bool:
         """Whether the run carries second-order fields."""
-        return any(SECOND_ORDER in each.declared("needs") for each in self.observables)
+        return any(SECOND_ORDER in each.declared_facts("needs") for each in self.observables)
 
     @property
     def modes_at_once(self) -> int:

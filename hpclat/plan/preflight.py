@@ -38,7 +38,7 @@ def spare_start_files(job: Job, doomed: list[Path]) -> None:
 def start_time(job: Job) -> float:
     """That of step 0, unless a user's own background sets another."""
     start, evolution = job.background, job.evolution
-    name = start.named()
+    name = start.in_a_message()
     if path := start.starts_from():
         time = read_header(path).time
         if evolution.start_time is not None:

@@ -8,7 +8,9 @@ from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_of
 from hpclat.options.text import JobFile
 from hpclat.options.validation import Checker
-from hpclat.plan.kinds import Background, Fluctuations, Force, Observable, Operation
+from hpclat.plan.initial import Background, Fluctuations
+from hpclat.plan.kinds import Force, Operation
+from hpclat.plan.observable import Observable
 
 T = TypeVar("T")
 

@@ -9,7 +9,8 @@ from typing import cast
 
 from hpclat.formats.header import Header
 from hpclat.options.base import kind_of
-from hpclat.plan.kinds import Background, Fluctuations, Operation, Part
+from hpclat.plan.initial import Background, Fluctuations
+from hpclat.plan.kinds import Operation, Part
 from hpclat.plan.registry import kinds
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import broken_by
@@ -30,12 +31,12 @@ def with_kinds(
             modes=fluctuations.count,
             fluctuations=fluctuations,
             mode_precision=fluctuations.precision_on(setting.precision),
-            given=fluctuations.declared("gives"),
-            lost=fluctuations.losses(),
+            given=fluctuations.declared_facts("gives"),
+            lost=fluctuations.lost_facts(),
         )
         setting = replace(setting, complex_modes=fluctuations.twists(setting) is not None)
-    given = (*setting.given, *(background.declared("gives") if background else ()))
-    lost = {name: part.named() for part in others for name in part.declared("destroys")}
+    given = (*setting.given, *(background.declared_facts("gives") if background else ()))
+    lost = {name: part.in_a_message() for part in others for name in part.declared_facts("destroys")}
     return replace(setting, given=given, lost=lost | dict(setting.lost))
 
 
@@ -47,7 +48,7 @@ def course_in(header: Header) -> Course:
     for table in (header.job or {}).get("operations", ()):
         names = broken_by("UEae")
         if model := known.get(table.get("kind")):
-            names = cast(Operation, model.model_construct(**table)).spoils("UEae")
+            names = cast(Operation, model.model_construct(**table)).spoiled_facts("UEae")
         course.lost |= dict.fromkeys(names, f'the operation "{table.get("kind")}"')
     return course
 

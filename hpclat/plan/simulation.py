@@ -18,11 +18,13 @@ from halo.world import Communicator, alone, world_of
 from hpclat import subjects
 from hpclat.errors import InputError, warn
 from hpclat.formats.header import read_header
-from hpclat.formats.origin import doubts_in, table_of
+from hpclat.formats.origin import stored_warnings, table_of
 from hpclat.formats.state import restore_state, save_state
 from hpclat.options.arguments import Seed, checked, checked_path, plain
 from hpclat.plan.forces import Forces
-from hpclat.plan.kinds import Background, Fluctuations, Force, Integral, Observable, Part, Tracker
+from hpclat.plan.initial import Background, Fluctuations
+from hpclat.plan.kinds import Force, Part
+from hpclat.plan.observable import Integral, Observable, Tracker
 from hpclat.plan.registry import Table, as_part
 from hpclat.plan.resolver import course_in, with_kinds
 from hpclat.plan.setting import Setting
@@ -114,7 +116,7 @@ class Simulation:
             start = None if background is None else as_part(Background, background, "Simulation")
             modes = None if fluctuations is None else as_part(Fluctuations, fluctuations, "Simulation")
             planar = isinstance(sides := plain(shape), list) and sides[2:] == [1]
-            asks = start is not None and EXPANDING in start.declared("needs")
+            asks = start is not None and EXPANDING in start.declared_facts("needs")
             expands = asks if geometry is None else "bjorken" in str(geometry).lower()
             choose = a_eta is None and expands and planar and (start is None or start.is_regular())
             if choose:
@@ -206,7 +208,7 @@ class Simulation:
         if waiting := state.part(Waiting) or Waiting.in_job_of(header):
             state.keep(waiting)
         simulation._second_order = header.shares > 0 or bool(waiting and waiting.second_order)
-        for message in doubts_in(state.origin).values():
+        for message in stored_warnings(state.origin).values():
             state.lattice.warnings.give(None, message)
         return simulation
 
@@ -367,11 +369,11 @@ class Simulation:
                 self._check(part)
             if isinstance(part, Integral):
                 self._tracker.require_measurable(part)
-            self._carry_second_order(part is not None and SECOND_ORDER in part.declared("needs"))
+            self._carry_second_order(part is not None and SECOND_ORDER in part.declared_facts("needs"))
             with np.errstate(all="ignore"):
-                values = dict(part.measured(self.state) if part else standard.measure(self.state))
+                values = dict(part.measure_for_record(self.state) if part else standard.measure(self.state))
         if names := finite.non_finite(values, part.may_be_nan if part else ()):
-            source = part.named() if part else "the standard measurement"
+            source = part.in_a_message() if part else "the standard measurement"
             warn(self.state.lattice.world, finite.complaint(self.state, source, names))
         return values
 

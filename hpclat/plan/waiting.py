@@ -7,7 +7,8 @@ from typing import Any, Self
 from hpclat.errors import InputError
 from hpclat.formats.header import Header
 from hpclat.options.base import kind_name
-from hpclat.plan.kinds import Background, Fluctuations, Part
+from hpclat.plan.initial import Background, Fluctuations
+from hpclat.plan.kinds import Part
 from hpclat.plan.registry import as_part
 from hpclat.state.parts import StatePart
 from hpclat.state.state import State

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hpclat.errors import InputError
 from hpclat.formats.measurements import Measurements, Table
-from hpclat.formats.origin import doubts_in
+from hpclat.formats.origin import stored_warnings
 from hpclat.plan.records import NOT_PHYSICS, differences, flatten
 from hpclat.quantity import SHARE_SIZES, SHARES
 from hpclat.version import __version__
@@ -78,7 +78,7 @@ def _job(parts: Mapping[Path, Measurements], ignore: Sequence[str], noun: str) -
                 f"the physics of {first} and {path} differs: {'; '.join(unlike)}. Leave one out{hint}"
             )
         origin["inputs"] = merged_inputs(other, {"origin": origin})
-    warnings = [doubts_in(part.job.get("origin")) for part in parts.values()]
+    warnings = [stored_warnings(part.job.get("origin")) for part in parts.values()]
     for topic in dict.fromkeys(topic for each in warnings for topic in each):
         texts = [each[topic] for each in warnings if topic in each]
         origin[topic] = f"in {len(texts)} of {len(parts)} {noun}, {texts[0]}" if noun else texts[0]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpclat.errors import InputError
-from hpclat.formats.origin import doubts_in
+from hpclat.formats.origin import stored_warnings
 from hpclat.quantity import Quantity
 from hpclat.results.fits import FIT_ERROR, fits_of, report, require_fits
 from hpclat.results.run import Run, Series
@@ -124,7 +124,10 @@ class Number:
             raise InputError(f"cannot take {self.text} from {run.name}: {error}") from None
 
     def _read(self, run: Run, convert: Convert | None, moment: float | None, point: float | None) -> Reading:
-        series, warnings = run.observables.get(self.table), list(doubts_in(run.job.get("origin")).values())
+        series, warnings = (
+            run.observables.get(self.table),
+            list(stored_warnings(run.job.get("origin")).values()),
+        )
         if series is not None and len(series.step) and (fitted := self.name not in series.datasets):
             if moment is not None:
                 raise InputError("it is a fit, whose times are set in the job. Leave --at out")

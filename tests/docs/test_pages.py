@@ -62,7 +62,9 @@ def test_the_reference_gives_one_kind_or_the_nearest_name(capsys):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if snippets(page, "python")], ids=lambda page: page.stem
+    "page",
+    [page for page in PAGES if snippets(page, "python") and "tutorial" not in page.stem],
+    ids=lambda page: page.stem,
 )
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -10,7 +10,8 @@ import numpy as np
 
 from hpclat.formats.header import datasets_under
 from hpclat.plan.job import load_job
-from hpclat.plan.kinds import Observable, Operation
+from hpclat.plan.kinds import Operation
+from hpclat.plan.observable import Observable
 from hpclat.quantity import Quantity
 from hpclat.state.fields.random import randomize
 

@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 from hpclat.errors import RunError
 from hpclat.plan.job import load_job
-from hpclat.plan.kinds import Observable
+from hpclat.plan.observable import Observable
 from tests.support.runs import TINY
 
 AMPLITUDE = "background.amplitude"

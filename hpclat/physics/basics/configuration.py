@@ -10,7 +10,7 @@ from halo.first_rank import on_first_rank
 from hpclat.errors import InputError, warn
 from hpclat.formats.configurations.layout import FileLayout
 from hpclat.formats.configurations.reading import open_binary, read_layout, read_planes, verify_checksum
-from hpclat.plan.kinds import Background
+from hpclat.plan.initial import Background
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.state.state import State

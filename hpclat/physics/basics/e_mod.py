@@ -7,7 +7,7 @@ from hpclat.errors import InputError
 from hpclat.formats.header import Header
 from hpclat.options.dimension import TIME
 from hpclat.physics.basics.files import FileFluctuations
-from hpclat.plan.kinds import Measurement, Observable
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.quantity import Quantity
 from hpclat.state.facts import LEAPFROG

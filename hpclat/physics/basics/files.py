@@ -9,7 +9,7 @@ from hpclat.errors import InputError, warn
 from hpclat.formats.header import Header, read_header
 from hpclat.formats.origin import of_background, of_fluctuations
 from hpclat.formats.state import fitting_header, matching_header, read_fields, read_parts
-from hpclat.plan.kinds import Background, Fluctuations
+from hpclat.plan.initial import Background, Fluctuations
 from hpclat.plan.registry import register
 from hpclat.plan.resolver import course_in, declared_in
 from hpclat.plan.setting import Setting
@@ -70,7 +70,7 @@ class FileFluctuations(Fluctuations):
     def gives(self) -> tuple[str, ...]:
         return declared_in(header, "gives") if (header := self._header()) else ()
 
-    def losses(self) -> dict[str, str]:
+    def lost_facts(self) -> dict[str, str]:
         return dict(course_in(header).lost) if (header := self._header()) and header.modes else {}
 
     def starts_from(self) -> Path:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hpclat.formats.origin import doubts_in
+from hpclat.formats.origin import stored_warnings
 from hpclat.plan.records import traced
 from hpclat.quantity import Quantity
 from hpclat.results.coverage import gaps, whole_run
@@ -30,8 +30,8 @@ def drifts(series: Series) -> NDArray[Any] | None:
 
 
 @fit(STANDARD)
-def doubts(run: Run, series: Series) -> Findings:
-    yield from map(FitWarning, doubts_in(run.job.get("origin")).values())
+def stored(run: Run, series: Series) -> Findings:
+    yield from map(FitWarning, stored_warnings(run.job.get("origin")).values())
 
 
 @fit(STANDARD)

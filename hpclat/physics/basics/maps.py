@@ -11,7 +11,7 @@ from pydantic import NonNegativeInt
 from halo.grid import Grid
 from hpclat.errors import InputError
 from hpclat.options.base import kind_name
-from hpclat.plan.kinds import Observable
+from hpclat.plan.observable import Observable
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity
 from hpclat.state.fields.coarse import LARGEST_MAP, CoarseGrid

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hpclat.backend.lanes import Real
 from hpclat.backend.views import Site
 from hpclat.formulas.expansion import Expansion
-from hpclat.plan.kinds import Measurement, Observable
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.quantity import Quantity
 from hpclat.state import standard as surveys

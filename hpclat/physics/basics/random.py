@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import NonNegativeFloat, PositiveInt
 
-from hpclat.plan.kinds import Background, Divisible
+from hpclat.plan.initial import Background, Divisible
 from hpclat.plan.registry import register
 from hpclat.state.fields.random import randomize
 from hpclat.state.sets import Sets

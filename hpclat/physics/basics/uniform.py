@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from hpclat.errors import InputError
-from hpclat.plan.kinds import Background
+from hpclat.plan.initial import Background
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import REGULAR, WILSON_LINES

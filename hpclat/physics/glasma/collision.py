@@ -17,7 +17,8 @@ from hpclat.physics.glasma import kernels as matching
 from hpclat.physics.glasma.overlap import Overlap, thickness
 from hpclat.physics.jimwlk.evolution import Jimwlk
 from hpclat.physics.jimwlk.observable import EVOLVED_NUCLEI, Dipoles
-from hpclat.plan.kinds import Background, Footprint
+from hpclat.plan.initial import Background
+from hpclat.plan.kinds import Footprint
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import EXPANDING, REGULAR, WILSON_LINES
 from hpclat.state.fields.arguments import Sums
@@ -145,7 +146,7 @@ ROUGHEST = 4.0
 """The g^2 mu a above which the lattice's largest momentum is below the nuclei's own scale."""
 
 
-def doubt_if_rough(plane: Lattice, g2mu: float) -> None:
+def warn_if_rough(plane: Lattice, g2mu: float) -> None:
     if g2mu > ROUGHEST:
         plane.warnings.give(
             "spacing",

@@ -8,7 +8,7 @@ from hpclat.errors import InputError
 from hpclat.formats.header import read_header
 from hpclat.physics.basics.files import FileBackground
 from hpclat.physics.glasma.collision import change_a_eta, extend, plane_of
-from hpclat.plan.kinds import Background
+from hpclat.plan.initial import Background
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import EXPANDING

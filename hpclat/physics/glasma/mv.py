@@ -12,7 +12,7 @@ from halo.grid import Grid
 from halo.world import alone
 from hpclat.errors import InputError
 from hpclat.options.dimension import ENERGY
-from hpclat.physics.glasma.collision import Collision, doubt_if_rough
+from hpclat.physics.glasma.collision import Collision, warn_if_rough
 from hpclat.physics.glasma.kernels import add_sheet
 from hpclat.physics.glasma.sheets import propagator, stack_sheets
 from hpclat.plan.registry import register
@@ -54,7 +54,7 @@ class McLerranVenugopalan(Collision):
     def wilson_lines(self, plane: Lattice, seed: int) -> tuple[Field, Field]:
         if self.g2mu is None:
             raise InputError(MISSING_CHARGE)
-        doubt_if_rough(plane, self.g2mu)
+        warn_if_rough(plane, self.g2mu)
         momenta = Momenta(plane.grid)
         response = momenta.tabulate(lambda px, py, pz: propagator(px * px + py * py, self.mass, self.cutoff))
         response *= self.g2mu / math.sqrt(self.sheets)

@@ -7,7 +7,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from hpclat.errors import InputError
 from hpclat.options.dimension import Dimension
 from hpclat.physics.glasma.collision import Collision
-from hpclat.plan.kinds import Sized
+from hpclat.plan.initial import Sized
 from hpclat.plan.units import DEFAULT_COUPLING
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.state import State

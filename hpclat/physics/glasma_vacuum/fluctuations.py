@@ -16,7 +16,8 @@ from hpclat.errors import InputError
 from hpclat.physics.glasma.collision import Collision
 from hpclat.physics.glasma_vacuum.free import NAME, VacuumSets
 from hpclat.physics.glasma_vacuum.scattering import Complexes, Nuclei, balance_charges, lattice_nu, write_mode
-from hpclat.plan.kinds import Background, Divisible, Footprint
+from hpclat.plan.initial import Background, Divisible
+from hpclat.plan.kinds import Footprint
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import DOUBLE_LINKS, EXPANDING, KNOWN_VACUUM, WILSON_LINES

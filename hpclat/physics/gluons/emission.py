@@ -22,7 +22,7 @@ from hpclat.physics.glasma_vacuum.free import VacuumSets
 from hpclat.physics.glasma_vacuum.scattering import ACROSS, ALONG, Complexes, Polarisations
 from hpclat.physics.gluons.counting import GluonCounter
 from hpclat.physics.plasma.observables import Bins
-from hpclat.plan.kinds import Measurement
+from hpclat.plan.observable import Measurement
 from hpclat.quantity import Quantity
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.bloch import product

@@ -14,7 +14,8 @@ from hpclat.physics.glasma_vacuum.free import VacuumSets
 from hpclat.physics.gluons.counting import GluonCounter, in_transverse_gauge
 from hpclat.physics.gluons.emission import emission, emission_quantities
 from hpclat.physics.hydro.coupling import coupled, coupled_quantities
-from hpclat.plan.kinds import Footprint, Measurement, gauge_fixing
+from hpclat.plan.kinds import Footprint, gauge_fixing
+from hpclat.plan.observable import Measurement
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

@@ -12,7 +12,7 @@ from halo.world import OneProcess
 from hpclat.errors import InputError, warn
 from hpclat.formats import hdf5
 from hpclat.formats.header import read_header
-from hpclat.formats.origin import doubts_in, of_background, origin_of
+from hpclat.formats.origin import of_background, origin_of, stored_warnings
 from hpclat.formulas.reductions import on_sites
 from hpclat.options.dimension import Dimension, Scale
 from hpclat.physics.hydro.coupling import ALPHA_S
@@ -80,7 +80,7 @@ class EventExport(Export):
             for x, y, state, inside in pieces(file, path, header, rim=2):
                 column = on_sites(tensor_field(state))[inside].mean(axis=2, keepdims=True)
                 plane[x : x + column.shape[0], y : y + column.shape[1]] = column
-        for text in doubts_in(of_background(origin)).values():
+        for text in stored_warnings(of_background(origin)).values():
             warn(OneProcess(), text)
         means = [_gathered(sides).means(OneProcess(), each, (0, 0), 1) for each in np.moveaxis(plane, -1, 0)]
         tensor = require_finite(np.stack(means, axis=-1))

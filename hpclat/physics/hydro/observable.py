@@ -29,7 +29,8 @@ from hpclat.physics.hydro.landau import (
     landau_match,
     unmatched_share,
 )
-from hpclat.plan.kinds import Footprint, Measurement
+from hpclat.plan.kinds import Footprint
+from hpclat.plan.observable import Measurement
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

@@ -12,7 +12,8 @@ from halo.grid import Grid
 from hpclat.errors import InputError
 from hpclat.options.base import Options
 from hpclat.options.dimension import ENERGY
-from hpclat.plan.kinds import Divisible, Footprint, drawing_waves
+from hpclat.plan.initial import Divisible
+from hpclat.plan.kinds import Footprint, drawing_waves
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting, require_wave_below
 from hpclat.state.facts import STATIC

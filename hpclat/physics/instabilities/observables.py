@@ -13,7 +13,8 @@ from hpclat.backend.views import Site, SumView, each_mode
 from hpclat.errors import InputError
 from hpclat.options.dimension import TIME
 from hpclat.physics.basics.pressure import DENSITY
-from hpclat.plan.kinds import Footprint, Measurement, Observable
+from hpclat.plan.kinds import Footprint
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

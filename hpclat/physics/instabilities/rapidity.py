@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 from hpclat.errors import InputError
 from hpclat.physics.glasma.collision import plane_grid
 from hpclat.physics.instabilities.waves import turns
-from hpclat.plan.kinds import Divisible
+from hpclat.plan.initial import Divisible
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import EXPANDING

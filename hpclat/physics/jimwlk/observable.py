@@ -8,7 +8,7 @@ from pydantic import PositiveInt
 
 from hpclat.errors import InputError
 from hpclat.physics.jimwlk.amplitude import distances
-from hpclat.plan.kinds import Measurement, Observable
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.quantity import Quantity
 from hpclat.state.facts import MEANINGS, fact
@@ -48,7 +48,7 @@ class DipoleAmplitude(Observable):
     def _dipoles(self, state: State) -> Dipoles:
         if (dipoles := state.part(Dipoles)) is None:
             raise InputError(
-                f"{self.named()} {MEANINGS[EVOLVED_NUCLEI].needs}. {MEANINGS[EVOLVED_NUCLEI].remedy}"
+                f"{self.in_a_message()} {MEANINGS[EVOLVED_NUCLEI].needs}. {MEANINGS[EVOLVED_NUCLEI].remedy}"
             )
         return dipoles
 

@@ -22,7 +22,7 @@ from hpclat.physics.nuclei.glauber import SUBSTRUCTURE, Event, stream
 from hpclat.physics.nuclei.observable import MEAN_QS, EventObservable, EventRecord
 from hpclat.physics.nuclei.profiles import Resolution, Sites, mean_square
 from hpclat.physics.nuclei.saturation import LARGEST_X, SMALLEST_X, squared_scale
-from hpclat.plan.kinds import Observable
+from hpclat.plan.observable import Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting, require_wave_below
 from hpclat.state.fields.field import Field
@@ -115,7 +115,7 @@ class FiniteNuclei(Geometry):
     def with_units(self, record: Mapping[str, Any]) -> Self:
         if (record.get("units") or {}).get("g2mu_gev"):
             raise ValueError(
-                f"units.g2mu_gev does not act on {self.named()}. "
+                f"units.g2mu_gev does not act on {self.in_a_message()}. "
                 "Remove it, and set background.nucleon_g2mu_gev"
             )
         return self
@@ -139,11 +139,11 @@ class FiniteNuclei(Geometry):
             if not max(line.max() for _, line in map_rows(path, sides, range(sites))):
                 raise InputError(f"{path} gives its nucleus no charge: the map is zero")
 
-    def records(self) -> tuple[Observable, ...]:
+    def implied_observables(self) -> tuple[Observable, ...]:
         is_new = self.is_drawn or self.saturation or self.configurations_a or self.configurations_b
         return (EventObservable(every=2**62),) if is_new and not self.has_map else ()
 
-    def remarks(self, shape: Sequence[int], seeds: Sequence[int]) -> list[str]:
+    def opening_remarks(self, shape: Sequence[int], seeds: Sequence[int]) -> list[str]:
         events, spacing = [self.event(seed, shape[0]) for seed in seeds], self.spacing(shape[0])
         block = [slice(None, None, max(1, int(self.width / (2 * spacing))))] * 2
         resolutions = [

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpclat.errors import InputError
 from hpclat.physics.nuclei.glauber import Event
-from hpclat.plan.kinds import Measurement, Observable
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.quantity import Quantity
 from hpclat.state.facts import fact
@@ -73,5 +73,7 @@ class EventObservable(Observable):
 
     def measure(self, state: State) -> Measurement:
         if (record := state.part(EventRecord)) is None:
-            raise InputError(f"{self.named()} finds no event in a state from an earlier version. Remove it")
+            raise InputError(
+                f"{self.in_a_message()} finds no event in a state from an earlier version. Remove it"
+            )
         return record.numbers | {"nucleons_a": record.nucleons_a, "nucleons_b": record.nucleons_b}

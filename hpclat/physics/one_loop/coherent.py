@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from hpclat.options.dimension import ENERGY
-from hpclat.plan.kinds import Background
+from hpclat.plan.initial import Background
 from hpclat.plan.registry import register
 from hpclat.state.fields import bloch
 from hpclat.state.state import State

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from hpclat.errors import InputError
 from hpclat.formulas.renormalisation import ByNu, Renormalisation, Term
 from hpclat.physics.basics import pressure
-from hpclat.plan.kinds import Measurement
+from hpclat.plan.observable import Measurement
 from hpclat.plan.registry import register
 from hpclat.quantity import Quantity
 from hpclat.state.facts import MODES, SECOND_ORDER

@@ -24,7 +24,8 @@ from hpclat.formulas.renormalisation import Renormalisation, Term, Values
 from hpclat.options.dimension import ENERGY
 from hpclat.physics.one_loop.counterterms import Counterterms
 from hpclat.physics.one_loop.hessian import ANTIPERIODIC, Widths, strength_and_force
-from hpclat.plan.kinds import Background, Divisible, Footprint
+from hpclat.plan.initial import Background, Divisible
+from hpclat.plan.kinds import Footprint
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.state import standard
@@ -86,7 +87,7 @@ class Vacuum(Divisible):
     @property
     def count(self) -> int:
         if self._colours is None or self.cell is None:
-            raise InputError(f"{self.named()} needs a lattice. Give it to a job or a Simulation")
+            raise InputError(f"{self.in_a_message()} needs a lattice. Give it to a job or a Simulation")
         return self._colours * (3 * math.prod(self.cell) if self.samples == "all" else self.samples)
 
     def sets(self) -> Sets:
@@ -123,7 +124,7 @@ class Vacuum(Divisible):
         if not electric <= 1e-24 * magnetic:
             name = state.origin.get("background", {}).get("kind")
             raise InputError(
-                f"{self.named()} is known only for E = 0, and the background "
+                f"{self.in_a_message()} is known only for E = 0, and the background "
                 + f'"{name}" ' * bool(name)
                 + f"has an electric energy of {electric:.3g} per site. Start from a field at rest"
             )

@@ -12,7 +12,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from hpclat.options.dimension import ENERGY, TIME, Dimension
-from hpclat.plan.kinds import Background, Footprint, drawing_waves
+from hpclat.plan.initial import Background
+from hpclat.plan.kinds import Footprint, drawing_waves
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.state.facts import STATIC

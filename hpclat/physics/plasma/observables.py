@@ -11,7 +11,8 @@ from halo.sums import exact_sum, labelled_sums
 from hpclat.backend.views import Site, SumView
 from hpclat.errors import InputError, warn
 from hpclat.options.dimension import ENERGY, TIME
-from hpclat.plan.kinds import Footprint, Measurement, Observable, gauge_fixing
+from hpclat.plan.kinds import Footprint, gauge_fixing
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

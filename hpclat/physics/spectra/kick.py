@@ -21,7 +21,7 @@ from halo.grid import Grid
 from halo.sums import labelled_sums
 from hpclat.errors import warn
 from hpclat.options.dimension import ENERGY
-from hpclat.plan.kinds import Fluctuations
+from hpclat.plan.initial import Fluctuations
 from hpclat.plan.registry import register
 from hpclat.state.facts import STATIC, fact
 from hpclat.state.fields.momenta import Momenta, Reals, Vectors, overlaps

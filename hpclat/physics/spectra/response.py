@@ -9,7 +9,8 @@ from pydantic import PositiveFloat
 
 from hpclat.options.dimension import TIME
 from hpclat.physics.spectra.kick import KICK, Recipe, polarised_directions, source_of
-from hpclat.plan.kinds import Footprint, Measurement, Observable
+from hpclat.plan.kinds import Footprint
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

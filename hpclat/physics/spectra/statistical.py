@@ -14,7 +14,8 @@ from hpclat.backend.views import Site
 from hpclat.errors import InputError, warn
 from hpclat.options.dimension import ENERGY, TIME
 from hpclat.physics.spectra.kick import KICK, Recipe, Shells, nearest_shells, polarised_directions
-from hpclat.plan.kinds import Footprint, Measurement, Observable, gauge_fixing, options_digest
+from hpclat.plan.kinds import Footprint, gauge_fixing
+from hpclat.plan.observable import Measurement, Observable, options_digest
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

@@ -13,7 +13,8 @@ from hpclat.physics.basics.maps import POSITIONS, Mapped, map_of
 from hpclat.physics.topology import kernels as topology
 from hpclat.physics.topology.flowed_path import FlowedPath
 from hpclat.physics.wilson_loops.gradient_flow import FlowTime
-from hpclat.plan.kinds import Footprint, Integral, Measurement
+from hpclat.plan.kinds import Footprint
+from hpclat.plan.observable import Integral, Measurement
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

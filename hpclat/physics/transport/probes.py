@@ -15,7 +15,8 @@ from hpclat.backend.views import FieldView, Site, SumView
 from hpclat.errors import InputError
 from hpclat.options.dimension import TIME
 from hpclat.physics.glasma.overlap import Overlap
-from hpclat.plan.kinds import Footprint, Integral, Measurement
+from hpclat.plan.kinds import Footprint
+from hpclat.plan.observable import Integral, Measurement
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

@@ -8,7 +8,8 @@ from pydantic import Field, NonNegativeFloat
 
 from hpclat.options.dimension import Dimension
 from hpclat.physics.basics.pressure import DENSITY
-from hpclat.plan.kinds import Footprint, Measurement, Observable, flowing
+from hpclat.plan.kinds import Footprint, flowing
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

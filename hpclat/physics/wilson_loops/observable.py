@@ -9,7 +9,8 @@ from pydantic import PositiveInt
 
 from hpclat.backend.views import Site, SumView
 from hpclat.physics.wilson_loops.gradient_flow import FlowTime
-from hpclat.plan.kinds import Footprint, Measurement, Observable, flowing
+from hpclat.plan.kinds import Footprint, flowing
+from hpclat.plan.observable import Measurement, Observable
 from hpclat.plan.registry import register
 from hpclat.plan.setting import Setting
 from hpclat.quantity import Quantity

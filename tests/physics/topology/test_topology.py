@@ -7,7 +7,7 @@ from halo.world import alone
 from hpclat import InputError, Observable, Simulation, built_in, run
 from hpclat.physics.topology import flowed_path as chern_simons
 from hpclat.physics.topology.observable import MAP, Topology
-from hpclat.plan.kinds import Tracker
+from hpclat.plan.observable import Tracker
 from tests.support import paper
 from tests.support.links import SHAPE, helix, wound_potential
 from tests.support.runs import assert_same_results, datasets, tiny_job
