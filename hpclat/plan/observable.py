@@ -38,7 +38,7 @@ class Observable(Part):
     _family: ClassVar[str] = "observable"
     mode_powers: ClassVar[Mapping[str, tuple[int, ...]] | None] = None
     """For each result that is measured on the modes as they are stored: its power in the mode along each of
-    its first axes. `measure_for_record` undoes their rescaling by these, unless the results have "log_scale"."""
+    its first axes. Their rescaling is undone by these, unless the results have "log_scale"."""
     box_means: ClassVar[bool] = True
     """Whether it has means over the whole box, which draw a warning if nuclei fill only part of it."""
 
@@ -105,8 +105,8 @@ class Observable(Part):
             if self.mode_powers is None and not self.is_ours():
                 state.lattice.warnings.give(
                     None,
-                    f"the modes have been rescaled, and {self.in_a_message()} sees them as they are stored. Declare "
-                    "its results' `mode_powers`, or mode_powers = {} if it does not read the modes",
+                    f"the modes have been rescaled, and {self.in_a_message()} sees them as stored. "
+                    "Declare its results' `mode_powers`, or mode_powers = {} if it does not read the modes",
                 )
             for name, powers in (self.mode_powers or {}).items():
                 if name in values:
@@ -119,8 +119,8 @@ class Observable(Part):
         remedy = f"Use {weighted}, in which the nuclei's overlap is the weight" if weighted else None
         state.lattice.warnings.give(
             f"box_means.{kind_name(self)}",
-            f"the collision fills only part of the box, and {self.in_a_message()} takes means over all of it, which "
-            f"depend on its area. {remedy or 'Multiply a density by that area, or take ratios'}",
+            f"the collision fills only part of the box, and {self.in_a_message()} takes means over "
+            f"all of it, which depend on its area. {remedy or 'Multiply a density by that area, or take ratios'}",
         )
 
 

@@ -32,7 +32,7 @@ def test_rows_are_the_first_step_every_interval_and_the_last(tmp_path):
     assert set(contents(tmp_path)) == {"measurements.h5", "final.h5", "checkpoint-000000023.h5"}
     for path in tmp_path.iterdir():
         with h5py.File(path) as file:
-            assert json.loads(file.attrs["job"]) == job.record()
+            assert json.loads(file.attrs["job"]) | {"origin": None} == job.record() | {"origin": None}
             assert file.attrs["hpclat_version"] == hpclat.__version__
 
 

@@ -189,8 +189,8 @@ def test_a_key_from_a_later_version_is_no_change_at_its_default():
 @pytest.mark.parametrize("name", ["checkpoint-000000023.h5", "measurements.h5"])
 def test_a_newer_format_is_refused_and_not_taken_for_damage(finished, name):
     with h5py.File(finished / name, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=f"{name} has format_version 3"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(InputError, match=f"{name} has format_version 99"):
         go(finished)
 
 

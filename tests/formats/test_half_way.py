@@ -1,5 +1,6 @@
 """Runs that release 685ccdd stopped half-way. They were written once, and must never be written again."""
 
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -67,7 +68,7 @@ def test_they_resume_to_the_results_of_an_unbroken_run(tmp_path, name):
     for file in files:
         resumed, unbroken = datasets(old / file), datasets(new / file)
         # Those runs have no counterterm's field, and no rows of what is measured only now.
-        assert all("renormalised" in key for key in unbroken.keys() - resumed.keys())
+        assert all(re.search("/(renormalised|tail)_", key) for key in unbroken.keys() - resumed.keys())
         for key, values in resumed.items():
             np.testing.assert_allclose(values, unbroken[key], rtol=1e-9, atol=1e-11, err_msg=f"{file}: {key}")
 

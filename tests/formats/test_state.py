@@ -38,7 +38,7 @@ def test_reference_files_load(path):
 
 def test_a_file_is_plain_hdf5_with_zlibs_checksums(saved):
     with h5py.File(saved) as file, h5py.File(START) as original:
-        assert {name: file.attrs[name] for name in original.attrs} == {**original.attrs, "format_version": 2}
+        assert {name: file.attrs[name] for name in original.attrs} == {**original.attrs, "format_version": 3}
         for name in "UEae":
             np.testing.assert_allclose(file[name], original[name], rtol=0, atol=1e-14, strict=True)
             assert file[name].attrs["crc32"] == zlib.crc32(file[name][...])
@@ -106,7 +106,7 @@ def replace(file, name, values):
         (lambda file: file.attrs.pop("format"), "not an hpclat-state file"),
         (lambda file: file.attrs.pop("time"), "`time` must be a finite number"),
         (lambda file: file.attrs.update(electric_lag=np.nan), "`electric_lag` must be a finite number"),
-        (lambda file: file.attrs.update(format_version=3, hpclat_version="9.1"), "3, from hpclat 9.1"),
+        (lambda file: file.attrs.update(format_version=99, hpclat_version="9.1"), "99, from hpclat 9.1"),
     ],
 )
 def test_bad_contents_are_refused_by_name(copy, spoil, message):

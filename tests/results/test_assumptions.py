@@ -51,7 +51,8 @@ def test_a_mode_grows_as_fast_backwards_in_time(tmp_path):
 
 def test_a_tensor_that_was_dropped_on_a_resume_is_not_passed_off_as_the_last(tmp_path):
     changes = {"fluctuations": None, "observables": [{"kind": "energy_momentum"}], "evolution.end_time": 0.7}
-    assert not findings(glasma_job(tmp_path, changes), "energy_momentum").warnings
+    (warning,) = findings(glasma_job(tmp_path, changes), "energy_momentum").warnings
+    assert "eccentricities are NaN" in warning
     longer = glasma_job(tmp_path, changes | {"observables": [], "evolution.end_time": 1.5})
     assert "before the run does" in findings(longer, "energy_momentum", resume=True).warnings[0]
 

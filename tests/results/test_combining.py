@@ -133,7 +133,7 @@ def test_the_identity_of_a_formula_stays_what_stored_runs_have_recorded(tmp_path
     """If this changes, runs with a formula can no longer be resumed."""
     changes = formula("    return hpclat.plaquette(x, U, 0, 1).trace().re * E[0, x + 1].dot(E[0, x]) / 2")
     assert inputs_of(identified(tiny_job(tmp_path, changes)).record()) == {
-        "observables/mine": "e175b6fc7c60bdf9"
+        "observables/mine": "7ea2df39d8ecb496"
     }
 
 

@@ -165,7 +165,7 @@ def test_complex_modes_and_their_second_order_have_the_bits_of_one_rank(shared_p
 def test_what_would_spoil_the_second_order_is_refused(tmp_path):
     real = {"fluctuations": {"kind": "random"}}
     for operation in {"kind": "lyapunov"}, {"kind": "seed", "amplitude": 0.1}:
-        with pytest.raises(hpclat.InputError, match=f"{operation['kind']}.*one_loop"):
+        with pytest.raises(hpclat.InputError, match=f"one_loop.*{operation['kind']}"):
             hpclat.run(_job(tmp_path, operations=[operation], **real))
     with pytest.raises(hpclat.InputError, match="naive"):
         _job(tmp_path, **{"evolution.scheme": "naive"})

@@ -241,4 +241,4 @@ def test_nothing_is_subtracted_once_a_field_has_been_set(capsys):
     simulation = started()
     simulation.set("e", 2 * simulation.get("e"))
     assert "renormalised_energy_density" not in simulation.measure("one_loop")
-    assert 'after set("e")' in capsys.readouterr().err
+    assert "after setting e" in capsys.readouterr().err
