@@ -97,6 +97,8 @@ def _process(python: Path, arguments: Sequence[str], folder: str, settings: Mapp
             stdout=log,
             stderr=log,
         )
+        if hasattr(os, "sched_setaffinity"):  # Two virtual cores can differ by a quarter.
+            os.sched_setaffinity(child.pid, {max(os.sched_getaffinity(0))})
         _, child.returncode, usage = os.wait4(child.pid, 0)
         log.seek(0)
         if child.returncode:
