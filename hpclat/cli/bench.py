@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--against",
         type=Path,
         metavar="PATH",
-        help="instead, compare whole jobs with the installation of this Python or environment; about 6 minutes",
+        help="instead, compare whole jobs with this other Python or environment; about 6 minutes",
     )
     add("--json", type=Path, metavar="FILE", help="write the results here as well")
     add("--overwrite", action="store_true", help="replace that file")
