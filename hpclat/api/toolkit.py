@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import NonNegativeInt
 
 from halo.agreement import agree
-from halo.fft import wave_number
-from halo.full_fft import full_transform
-from halo.shift import shifted_block
+from halo.fft import full_transform, wave_number
+from halo.grid import shifted_block
 from halo.sums import labelled_sums
 from hpclat.errors import InputError
 from hpclat.options.arguments import Seed, checked, checked_array, checked_colours, plain

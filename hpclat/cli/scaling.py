@@ -105,8 +105,7 @@ def _series(arguments: argparse.Namespace) -> None:
 
 def _point(arguments: argparse.Namespace) -> None:
     from halo.agreement import agree
-    from halo.first_rank import on_first_rank
-    from halo.world import world
+    from halo.world import on_first_rank, world
     from hpclat.studies.scaling.measuring import case_of, measure_point, prepare
     from hpclat.subjects import import_all
 

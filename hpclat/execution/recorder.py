@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from halo.first_rank import on_first_rank
+from halo.world import on_first_rank
 from hpclat.errors import CollectiveError, InputError, RunError, warn
 from hpclat.execution.directory import RunDirectory
 from hpclat.formats.hdf5 import NewerFormatError

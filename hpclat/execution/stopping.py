@@ -10,8 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from halo.first_rank import on_first_rank
-from halo.world import World
+from halo.world import World, on_first_rank
 from hpclat.execution.limits import seconds_left
 from hpclat.plan.sections import OutputOptions
 

@@ -11,11 +11,11 @@ import h5py
 import numpy as np
 
 from halo import drafts
-from halo.first_rank import on_first_rank
 from halo.grid import Grid
 from halo.io import Array, Index, Stream, combined
-from halo.pages import read_back
+from halo.shared_file import read_back
 from halo.split import Triple
+from halo.world import on_first_rank
 from hpclat.errors import InputError, RunError
 from hpclat.formats import hdf5
 from hpclat.formats.header import ARRAYS, KEPT, Form, Header, Precision, read_header

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from halo.first_rank import on_first_rank
 from halo.split import Triple
+from halo.world import on_first_rank
 from hpclat.errors import InputError
 from hpclat.options.dimension import TIME
 from hpclat.plan.kinds import Part

@@ -15,8 +15,7 @@ import numpy as np
 from pydantic import Field, SerializeAsAny, model_validator
 
 from halo.agreement import agree
-from halo.first_rank import on_first_rank
-from halo.world import Communicator, World
+from halo.world import Communicator, World, on_first_rank
 from hpclat.errors import InputError
 from hpclat.options.base import Options, kind_name
 from hpclat.options.text import JobFile

@@ -120,7 +120,8 @@ class Observable(Part):
         state.lattice.warnings.give(
             f"box_means.{kind_name(self)}",
             f"the collision fills only part of the box, and {self.in_a_message()} takes means over "
-            f"all of it, which depend on its area. {remedy or 'Multiply a density by that area, or take ratios'}",
+            f"all of it, which depend on its area. "
+            f"{remedy or 'Multiply a density by that area, or take ratios'}",
         )
 
 

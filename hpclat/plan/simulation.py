@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import NonNegativeFloat, NonNegativeInt
 
 from halo.agreement import agree, collective
-from halo.first_rank import on_first_rank
 from halo.split import Triple
-from halo.world import Communicator, alone, world_of
+from halo.world import Communicator, alone, on_first_rank, world_of
 from hpclat import subjects
 from hpclat.errors import InputError, warn
 from hpclat.formats.header import read_header

@@ -15,8 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from halo.first_rank import on_first_rank
-from halo.world import world
+from halo.world import on_first_rank, world
 from hpclat.physics.basics.random import RandomBackground, RandomFluctuations
 from hpclat.state.fields.lattice import Lattice
 from hpclat.state.state import State

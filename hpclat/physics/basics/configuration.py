@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from halo.first_rank import on_first_rank
+from halo.world import on_first_rank
 from hpclat.errors import InputError, warn
 from hpclat.formats.configurations.layout import FileLayout
 from hpclat.formats.configurations.reading import open_binary, read_layout, read_planes, verify_checksum

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from halo.first_rank import on_first_rank
+from halo.world import on_first_rank
 from hpclat.errors import InputError
 from hpclat.formats.header import read_header
 from hpclat.physics.basics.files import FileBackground

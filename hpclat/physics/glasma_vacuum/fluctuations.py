@@ -115,7 +115,8 @@ class GlasmaVacuum(Divisible):
     def footprint(self, setting: Setting) -> Footprint:
         # A free mode for each nu; and a2, e2 and an equal-time e2 for each counterterm, and for the tail.
         own = setting.link_reals + (5 + 9 * self.nus_among(setting.modes)) * setting.algebra_reals
-        return Footprint(held=own, passing=15 * setting.algebra_reals)
+        saved = 2 * (self.nus_among(setting.modes) + 1) * setting.algebra_reals * setting.second_order
+        return Footprint(own, 15 * setting.algebra_reals, saved)
 
     def nus_among(self, modes: int) -> int:
         """The most to which so many consecutive modes belong. Each has a mode of the free vacuum."""

@@ -21,7 +21,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from halo.full_fft import full_transform
+from halo.fft import full_transform
 from halo.grid import Grid
 from halo.jit import compiled
 from hpclat.backend.views import Site, SumView, each_mode

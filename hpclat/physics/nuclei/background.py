@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field as Key
 from pydantic import PositiveFloat, model_validator
 
-from halo.first_rank import on_first_rank
+from halo.world import on_first_rank
 from hpclat.errors import InputError
 from hpclat.options.dimension import HBAR_C
 from hpclat.physics.glasma.sheets import propagator, stack_sheets

@@ -11,9 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from halo.first_rank import on_first_rank
 from halo.split import Split, Triple
-from halo.world import World, mpi
+from halo.world import World, mpi, on_first_rank
 from hpclat.console import sides
 from hpclat.errors import InputError
 from hpclat.execution.resources import refuse_beyond_memory

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from halo.shared_file import read_back
-
-__all__ = ["read_back"]

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from halo.world import OneProcess as Solitary
-
-__all__ = ["Solitary"]
