@@ -56,7 +56,10 @@ def refusal(geometry: Geometry, reach: float, time: float, dt: float, steps: int
         )
     if abs(dt) < limit:
         return None
-    return f"is unstable at time {earliest:.6g}. Choose |dt| below {limit:.6g}, the largest safe step there"
+    grows = isinstance(geometry, Bjorken) and reach > 0
+    advice = ". That grows with tau, and so can the step of a job, with evolution.dt_per_tau" * grows
+    safe = f"Choose |dt| below {limit:.6g}, the largest safe step there"
+    return f"is unstable at time {earliest:.6g}. {safe}{advice}"
 
 
 def require_stable(state: Fields, dt: float, steps: int = 1) -> None:

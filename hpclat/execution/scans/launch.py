@@ -143,6 +143,8 @@ def _run_scan(job: Job, world: World, resume: bool, overwrite: bool, quiet: bool
                     queue.remove()
     outcome = _outcome(job, members, found, tallies, time.monotonic() - began)
     say(outcome.summary())
+    if exported := next((tally.exported for tally in tallies if tally.exported), ()):
+        say("\n".join(["Each member has files such as these:", *exported]))
     if not outcome.finished and not outcome.stopped_by:
         causes = [f"\n  {folder}: {cause}" for folder, cause in outcome.failed.items()]
         raise RunError(

@@ -33,6 +33,8 @@ class Tally:
     finished: list[str] = field(default_factory=list)
     failed: dict[str, str] = field(default_factory=dict)
     stopped_by: str | None = None
+    exported: tuple[str, ...] = ()
+    """The lines about the files for other programs, of the first member that wrote any."""
 
 
 class Worker:
@@ -104,7 +106,9 @@ class Worker:
         try:
             with self.team.world.together():
                 job = self.job.member(member)
-            self.tally.stopped_by = run(job, resume=True, quiet=True, comm=self.team.world).stopped_by
+            outcome = run(job, resume=True, quiet=True, comm=self.team.world)
+            self.tally.stopped_by = outcome.stopped_by
+            self.tally.exported = self.tally.exported or outcome.exported
         except Exception as error:
             self._fail(member, error)
         else:

@@ -33,6 +33,8 @@ from hpclat.state.state import State
 NUCLEON_G2MU = 1.5
 # These are IP-Glasma's. Its widths squared are 4 and 0.3 in 1/GeV^2.
 QS_OVER_G2MU, IP_SAT_WIDTH, HOT_SPOT_WIDTH = 0.8, 2 * HBAR_C, math.sqrt(0.3) * HBAR_C
+LARGEST_SHARE_LEFT_OUT = 0.005
+"""Of the overlap. In p+Pb, leaving out 1% to 6% of it lowered the mean Q_s by 7%."""
 
 
 @register
@@ -176,6 +178,14 @@ class FiniteNuclei(Geometry):
         framed = self.is_framed(shape[0])
         return outside, would_wrap(event, index, box, margin) if framed else np.zeros_like(outside)
 
+    def _share_left_out(self, event: Event, shape: Sequence[int]) -> float:
+        """Of the integral of T_A T_B, what the spectators that are dropped at the edge would add."""
+        first, second = event.nucleons
+        squares = np.square(first[:, None] - second).sum(axis=-1)
+        pairs = np.exp(-(squares - squares.min()) / (2 * self.nucleon_width_fm) ** 2)
+        dropped = np.logical_or.outer(*(self._left_out(event, each, shape)[1] for each in NUCLEI))
+        return float(pairs[dropped].sum() / pairs.sum())
+
     def _g2mu(
         self, event: Event, seed: int, nucleus: str, shape: Sequence[int], block: Sequence[slice]
     ) -> Reals:
@@ -215,6 +225,18 @@ class FiniteNuclei(Geometry):
             plane.warnings.give("spacing", str(resolution))
         if self.has_map:
             self.warn_of_rounding(plane)
+        elif (share := self._share_left_out(event, plane.shape)) > LARGEST_SHARE_LEFT_OUT:
+            plane.warnings.give(
+                "spectators",
+                f"the spectators that are left out at the box's edge hold {share:.1%} "
+                "of the nuclei's overlap, so Q_s and the energy are too low. Take a larger box",
+            )
+        if self.jimwlk and self.saturation and not self.bjorken_x:
+            plane.warnings.give(
+                "energy",
+                "IP-Sat takes x from the beam energy, and JIMWLK then lowers it again, so the energy counts "
+                "twice. Give background.bjorken_x, the x at which the evolution begins",
+            )
         for index, each in enumerate(NUCLEI):
             # A box that is put around the overlap is meant to leave spectators out.
             outside, hits = self._left_out(event, each, plane.shape)[0], event.hits[index]

@@ -83,7 +83,7 @@ def test_a_time_that_the_run_does_not_pass_is_refused_or_named(tmp_path, capsys)
     assert "music-0.2fm.dat is missing" in capsys.readouterr().err
 
 
-def test_a_scan_that_keeps_no_states_leaves_its_finished_members_alone(tmp_path):
+def test_a_scan_that_keeps_no_states_leaves_its_finished_members_alone(tmp_path, capsys):
     changes = FLAT | {"output.export": ["music"], "output.export_times_fm": [0.3]}
     changes |= {"output.keep_states": False, "output.checkpoint_every": 2}
     hpclat.run(glasma_job(tmp_path, changes | {"scan": {"seed": [1, 2]}}), quiet=True)
@@ -92,6 +92,7 @@ def test_a_scan_that_keeps_no_states_leaves_its_finished_members_alone(tmp_path)
         2 * ["measurements.h5", "music.dat", "music-0.3fm.dat"]
     )
     assert hpclat.run(glasma_job(tmp_path, changes | {"scan": {"seed": [1, 2, 3]}}), resume=True).finished
+    assert "seed=3/music-0.3fm.dat: " in capsys.readouterr().out
     assert len(list(tmp_path.glob("seed=*/*"))) == 9
     assert before == {path: path.stat().st_mtime_ns for path in before}
     with pytest.raises(InputError, match="kept no state"):

@@ -235,3 +235,17 @@ def test_any_ranks_make_the_same_event():
     shared, own = (Simulation((32, 32, 1), background=event, comm=comm) for comm in (None, alone()))
     assert np.array_equal(shared.get("E"), own.get("E")[:, *shared.block])
     assert shared.state.origin["mean_qs_gev"] == own.state.origin["mean_qs_gev"]
+
+
+@pytest.mark.parametrize(("sites", "warns"), [(24, True), (48, False)])
+def test_spectators_that_are_left_out_of_the_overlap_draw_a_warning(capsys, sites, warns):
+    collision = nuclei("p", "Pb", impact_parameter_fm=[0, 1], spacing_fm=0.2, mass_gev=0.4, **IP_SAT)
+    Simulation((sites, sites, 1), background=collision)
+    assert ("of the nuclei's overlap" in capsys.readouterr().err) == warns
+
+
+@pytest.mark.parametrize("x", [None, 0.01])
+def test_jimwlk_after_a_beam_energy_counts_it_twice(capsys, x):
+    evolution = {"rapidity": 0.1, "alpha_s": 0.2, "mass": 0.5}
+    Simulation((16, 16, 1), background=nuclei(spacing_fm=0.3, jimwlk=evolution, bjorken_x=x, **IP_SAT))
+    assert ("counts twice" in capsys.readouterr().err) == (x is None)
