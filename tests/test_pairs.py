@@ -20,16 +20,8 @@ BACKGROUNDS = [kind_of(model) for model in kinds()[hpclat.Background] if model.i
 ROUNDING = 1e-9
 GAUGE_FIXING = 1e-4
 """The search for Coulomb gauge ends at a divergence of 1e-6, and so elsewhere from another start."""
-DIAGNOSTICS = (
-    "gauss/",
-    "links/distance",
-    "/divergence",
-    "/residual",
-    "/iterations",
-    "/log_scale",
-    "/unmatched",
-)
-"""These measure rounding or a solver. On the vacuum, so does the share of the energy without a rest frame."""
+DIAGNOSTICS = ("gauss/", "links/distance", "/divergence", "/residual", "/iterations", "/log_scale")
+"""These measure rounding or a solver, or how the modes are stored."""
 
 
 class Halve(hpclat.Operation):
