@@ -199,8 +199,8 @@ class EnergyMomentum(Mapped):
         if self.sites:
             state.arrays[self.kind] = on_sites(field)
         tensor = tensor_map(field, coarse, self.layer)
-        if tensor[..., 0].max() < (10 * float(np.finfo(state.lattice.real).eps)) ** 2:
-            tensor[...] = 0  # A pure gauge has only rounding, whose flow and shape would mean nothing.
+        if tensor[..., 0].max() < state.lattice.least_energy:
+            tensor[...] = 0
         fluid = landau_match(tensor)
         eps, velocity = fluid.energy_density, fluid.flow[..., 1:] / fluid.flow[..., :1]
         speed = np.hypot(velocity[..., 0], velocity[..., 1])

@@ -202,4 +202,5 @@ class HardScale(Observable):
         now, B, total, curl = state.equal_time(), state.E.blank(), Sums(), Sums()
         now.lattice.launch(_magnetic_field, now.U, now.E, B, total)
         now.lattice.launch(_squared_curl, now.U, B, curl)
-        return {"hard_scale": math.sqrt(curl.totals[0] / (total.totals[0] or 1.0))}
+        empty = total.totals[0] < now.lattice.least_energy * now.lattice.grid.volume
+        return {"hard_scale": 0.0 if empty else math.sqrt(curl.totals[0] / total.totals[0])}

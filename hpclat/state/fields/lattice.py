@@ -107,6 +107,8 @@ class Lattice:
         self.shape = self.grid.shape
         self.colours, self.group = colours, special_unitary(colours)
         self.precision, self.real = precision, REALS[precision]
+        self.least_energy = (10 * float(np.finfo(self.real).eps)) ** 2
+        """An energy density below this is the rounding of a pure gauge, and no ratio to it has a meaning."""
         self.layout = Layout(
             self.grid.local_shape, self.grid.split.divided, vector_bytes() // self.real.itemsize
         )
