@@ -59,7 +59,7 @@ def add_navigation(app, name, source):
 def keep_plain_formulas(app, what, name, member, options, lines):
     """In a docstring, | and * are mathematics rather than markup."""
     for number, line in enumerate(lines):
-        if "**" not in line:
+        if "**" not in line and not line.lstrip().startswith((">>>", "...")):
             lines[number] = re.sub(r"(`+[^`]*`+)|[|*]", lambda found: found[1] or "\\" + found[0], line)
 
 

@@ -76,7 +76,7 @@ def fit(*kinds: str) -> Callable[[Fit], Fit]:
     ----------
     kinds
         Those of the observables or operations to fit, or none for all. For each that has a measurement,
-        the function gets the `Run` and the `Series`, and yields `Finding`s and `FitWarning`s.
+        the function gets the `Run` and the `Series`, and yields `Finding` objects and `FitWarning` objects.
 
     Returns
     -------

@@ -230,7 +230,7 @@ def measured(runs: Iterable[Run], *kinds: str) -> list[tuple[Run, Series]]:
     Parameters
     ----------
     runs, kinds
-        Some `Run`s, and the names of kinds.
+        Some `Run` objects, and the names of kinds.
 
     Returns
     -------

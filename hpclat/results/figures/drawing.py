@@ -24,7 +24,7 @@ FIGURES: dict[str, tuple[str, Draw]] = {}
 def figure(name: str, kind: str) -> Callable[[Draw], Draw]:
     """A decorator: `plot` draws with this function, in hpclat's style, in place of a generic figure.
 
-    The function gets the list of all `Run`s, and returns a matplotlib figure, or None to decline.
+    The function gets the list of all `Run` objects, and returns a matplotlib figure, or None to decline.
 
     Parameters
     ----------
