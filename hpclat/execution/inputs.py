@@ -11,12 +11,9 @@ from pydantic import BaseModel
 
 from hpclat.errors import InputError
 from hpclat.formats import hdf5
+from hpclat.options.base import digest_of
 from hpclat.plan.job import Job, tables_of
 from hpclat.plan.records import flatten
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
 @functools.cache
@@ -25,7 +22,7 @@ def _content(path: Path, _version: tuple[int, ...]) -> str:
     with suppress(InputError), hdf5.reading(path) as file:
         sums = {name: hdf5.attribute(each, "crc32") for name, each in hdf5.datasets_under(file).items()}
         if sums.get("U") is not None:
-            return _digest((sorted(sums.items()), hdf5.attribute(file, "time")))
+            return digest_of((sorted(sums.items()), hdf5.attribute(file, "time")))
     with path.open("rb") as raw:
         return hashlib.file_digest(raw, "sha256").hexdigest()[:16]
 
@@ -39,7 +36,7 @@ def _inputs(place: str, value: Any, colours: int) -> Iterator[tuple[str, str | N
                 digest = _content(value.absolute(), (found.st_ino, found.st_size, found.st_ctime_ns))
         yield f"{place} = {value}", digest
     if hasattr(value, "formula_steps") and (steps := value.formula_steps(colours)) is not None:
-        yield place, _digest(steps)
+        yield place, digest_of(steps)
     if isinstance(value, BaseModel | Mapping | list | tuple):
         for key, each in enumerate(value) if isinstance(value, list | tuple) else dict(value).items():
             yield from _inputs(f"{place}.{key}", each, colours)

@@ -1,6 +1,9 @@
 """The base of everything that a job file can set: one declaration gives the key, its check and its help."""
 
+import hashlib
 import re
+from collections import Counter
+from collections.abc import Iterable
 
 from pydantic import BaseModel, ConfigDict
 
@@ -14,6 +17,21 @@ class Options(BaseModel):
 def kind_name(options: Options) -> str:
     """The `kind` of a start, an operation or an observable. For a user's class without one, its name."""
     return getattr(options, "kind", None) or type(options).__name__
+
+
+def numbered(kinds: Iterable[str]) -> list[str]:
+    """A name for each table: its kind, with "_2" for a second of that kind, and so on."""
+    seen: Counter[str] = Counter()
+    names = []
+    for kind in kinds:
+        seen[kind] += 1
+        names.append(kind if seen[kind] == 1 else f"{kind}_{seen[kind]}")
+    return names
+
+
+def digest_of(value: object, length: int = 16) -> str:
+    """Of plain data. Files store these, so they must stay as they are."""
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:length]
 
 
 def kind_of(model: type[Options]) -> str:

@@ -1,11 +1,9 @@
 """The forces of a simulation, and the note of them that its state keeps."""
 
 import functools
-import hashlib
-from collections import Counter
 
 from hpclat.errors import InputError
-from hpclat.options.base import kind_name
+from hpclat.options.base import digest_of, kind_name, numbered
 from hpclat.plan.kinds import Force
 from hpclat.plan.registry import as_part
 from hpclat.state.forcing import Forcing
@@ -18,15 +16,10 @@ class Forces:
     def __init__(self, given: object, state: State, seed: int) -> None:
         if not isinstance(given, list | tuple):
             raise InputError(f"forces must be a list, as in forces=[drag], not {type(given).__name__}")
-        self.named: dict[str, Force] = {}
-        seen: Counter[str] = Counter()
-        for force in (as_part(Force, each, "forces") for each in given):
-            seen[kind := kind_name(force)] += 1
-            self.named[kind + f"_{seen[kind]}" * (seen[kind] > 1)] = force
-        self._digests = {
-            name: hashlib.sha256(repr(force.formula_steps(state.lattice.colours)).encode()).hexdigest()[:16]
-            for name, force in self.named.items()
-        }
+        forces = [as_part(Force, each, "forces") for each in given]
+        self.named: dict[str, Force] = dict(zip(numbered(map(kind_name, forces)), forces, strict=True))
+        colours = state.lattice.colours
+        self._digests = {name: digest_of(force.formula_steps(colours)) for name, force in self.named.items()}
         if self.named:
             state.forcing = Forcing(
                 {

@@ -28,11 +28,14 @@ class Initial(Part):
 
             @functools.wraps(apply)
             def checked(self: Initial, state: State, seed: int) -> None:
-                if state.checked is not self:
-                    on_first_rank(state.lattice.world, lambda: self.require_fit(Setting.of(state)))
+                self._require_fit_of(state)
                 apply(self, state, seed)
 
             cls.apply = checked  # type: ignore[method-assign]
+
+    def _require_fit_of(self, state: State) -> None:
+        if state.checked is not self:
+            on_first_rank(state.lattice.world, lambda: self.require_fit(Setting.of(state)))
 
     @abstractmethod
     def apply(self, state: State, seed: int) -> None: ...
@@ -203,8 +206,8 @@ class Divisible(Fluctuations):
         """
 
     def apply(self, state: State, seed: int) -> None:
-        if self.is_ours() and state.checked is not self:
-            on_first_rank(state.lattice.world, lambda: self.require_fit(Setting.of(state)))
+        if self.is_ours():
+            self._require_fit_of(state)
         self.make(state, seed, range(self.count))
 
     def make_room(self, state: State, chosen: range) -> None:

@@ -4,7 +4,6 @@ import hashlib
 import json
 import math
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,7 +16,7 @@ from pydantic import Field, SerializeAsAny, model_validator
 from halo.agreement import agree
 from halo.world import Communicator, World, on_first_rank
 from hpclat.errors import InputError
-from hpclat.options.base import Options, kind_name
+from hpclat.options.base import Options, kind_name, numbered
 from hpclat.options.text import JobFile
 from hpclat.options.validation import Checker
 from hpclat.plan.batch import Batch, obstacle
@@ -111,7 +110,7 @@ class Job(Options):
         return self
 
     @model_validator(mode="after")
-    def _add_records(self) -> Self:
+    def _add_implied_observables(self) -> Self:
         asked = set(map(type, self.observables))
         unasked = (each for each in self.background.implied_observables() if type(each) not in asked)
         object.__setattr__(self, "observables", (*self.observables, *unasked))
@@ -414,13 +413,8 @@ def common_job(world: World, source: Source, overrides: Sequence[str] = ()) -> J
 
 def tables_of(record: Mapping[str, Any], family: str) -> dict[str, dict[str, Any]]:
     """The options by name. A table is named after its kind; a second of one kind gets "_2", and so on."""
-    seen: Counter[str] = Counter()
-    tables = {}
-    for options in record[family]:
-        kind = options["kind"]
-        seen[kind] += 1
-        tables[f"{family}/{kind}" + (f"_{seen[kind]}" if seen[kind] > 1 else "")] = options
-    return tables
+    names = numbered(options["kind"] for options in record[family])
+    return {f"{family}/{name}": options for name, options in zip(names, record[family], strict=True)}
 
 
 def require_same_options(name: str, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:

@@ -64,12 +64,12 @@ class Part(Options):
         @property
         def gives(self) -> tuple[str, ...]: ...
         @property
-        def destroys(self) -> tuple[str, ...] | None: ...
+        def destroys(self) -> tuple[str, ...]: ...
 
     else:
         needs: ClassVar = ()
         gives: ClassVar = ()
-        destroys: ClassVar = None
+        destroys: ClassVar = ()
     # The recorded values in which NaN means "no value", as in an empty bin. Any other NaN is reported.
     may_be_nan: ClassVar[tuple[str, ...]] = ()
     # Whether an observable or operation can take the modes a batch at a time. Of each result, an entry along

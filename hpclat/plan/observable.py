@@ -1,6 +1,5 @@
 """What an observable has to provide, and the tracking of those that integrate over the steps."""
 
-import hashlib
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -9,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveInt
 
-from hpclat.errors import InputError
-from hpclat.options.base import kind_name
+from hpclat.errors import STORED, InputError
+from hpclat.options.base import digest_of, kind_name
 from hpclat.plan.kinds import Part
 from hpclat.quantity import Quantity
 from hpclat.state import facts
@@ -115,10 +114,13 @@ class Observable(Part):
         return values
 
     def _warn_of_box_means(self, state: State) -> None:
+        topic = f"box_means.{kind_name(self)}"
+        if STORED + topic in state.lattice.warnings.stored:  # A formula's `quantities` are not free.
+            return
         weighted = " and ".join(name for name in self.quantities(state) if name.startswith("weighted_"))
         remedy = f"Use {weighted}, in which the nuclei's overlap is the weight" if weighted else None
         state.lattice.warnings.give(
-            f"box_means.{kind_name(self)}",
+            topic,
             f"the collision fills only part of the box, and {self.in_a_message()} takes means over "
             f"all of it, which depend on its area. "
             f"{remedy or 'Multiply a density by that area, or take ratios'}",
@@ -128,7 +130,7 @@ class Observable(Part):
 def options_digest(observable: Observable) -> str:
     """Defaults are left out, so that a key of a later version does not orphan a checkpoint's entries."""
     given = observable.model_dump(exclude_defaults=True, exclude={"kind", "every", "fit_from", "fit_until"})
-    return hashlib.sha256(repr(given).encode()).hexdigest()[:8]
+    return digest_of(given, 8)
 
 
 HALF_STEPS = facts.fact(

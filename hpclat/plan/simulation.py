@@ -42,9 +42,6 @@ from hpclat.state.watches import SAFE_A_ETA
 
 FieldName = Literal["U", "E", "a", "e"]
 
-# The Gauss metrics are squared relative errors. Above these, rounding cannot be the cause.
-_GAUSS_TOLERANCE = {"double": 1e-16, "single": 1e-7}
-
 
 class Simulation:
     """A background and its fluctuations, shared among MPI ranks. Every method is collective.
@@ -626,7 +623,7 @@ class Simulation:
         if isinstance(start, Fluctuations) and not state.part(Sets) and start.count == self.modes > 0:
             state.keep(start.sets())
         metric = np.max(self.measure()[f"gauss/{family}"], initial=0.0)
-        if metric > _GAUSS_TOLERANCE[(state.E if family == "background" else state.e).precision]:
+        if metric > standard.GAUSS_TOLERANCE[(state.E if family == "background" else state.e).precision]:
             state.lattice.warnings.give(
                 "gauss" if family == "background" else "modes.gauss",
                 f"the start of the {family} breaks the Gauss law (metric {metric:.1e}). "

@@ -17,11 +17,10 @@ import numpy as np
 from hpclat.state.fields.arguments import Sums
 from hpclat.state.fields.field import Field
 from hpclat.state.modes import squared_sizes
+from hpclat.state.standard import GAUSS_TOLERANCE
 from hpclat.state.state import Push, State
 from hpclat.state.watches import WATCH_EVERY
 from hpclat.theory import AXES, forces
-
-_GAUSS_TOLERANCE = {"double": 1e-16, "single": 1e-7}
 
 
 class Acting(NamedTuple):
@@ -103,6 +102,6 @@ def _has_no_divergence(state: State, force: Field, change: Field) -> bool:
     for sums, field, scale in (background, force, 1.0), (modes, change, squared_sizes(state)):
         violation, size = sums.totals.T
         rounding = (100 * float(np.finfo(field.real).eps)) ** 2 * lattice.grid.volume * scale
-        if np.any(violation > _GAUSS_TOLERANCE[field.precision] * size + rounding):
+        if np.any(violation > GAUSS_TOLERANCE[field.precision] * size + rounding):
             return False
     return True

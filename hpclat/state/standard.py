@@ -17,6 +17,9 @@ from hpclat.state.state import State
 from hpclat.state.sweeps.stepper import Sweep
 from hpclat.theory import second_order, survey
 
+# The Gauss metrics are squared relative errors. Above these, rounding cannot be the cause.
+GAUSS_TOLERANCE = {"double": 1e-16, "single": 1e-7}
+
 
 class Survey(NamedTuple):
     """Sums over the lattice: those of `theory/survey.py`, and the two of each Gauss metric."""
